@@ -1,0 +1,1 @@
+"""What to run: validated settings, demand over time, count files, the built-in scenarios."""

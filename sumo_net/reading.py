@@ -1,0 +1,130 @@
+"""Opening users' files: size limits, text encodings, and XML that cannot expand."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from sumo_net.errors import InputError
+
+MEGABYTE = 1_000_000
+MAX_XML_MB = 1000
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def require_file(path: Path, limit_mb: float) -> None:
+    """Refuse anything but a regular file within the limit."""
+    try:
+        if not path.is_file():
+            problem = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {problem}. Check the name and the folder.")
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if size > limit_mb * MEGABYTE:
+        raise InputError(f"{path} is {size / MEGABYTE:.0f} MB; the limit is {limit_mb:g} MB. Cut it down.")
+
+
+def read_bytes(path: Path, limit_mb: float) -> bytes:
+    require_file(path, limit_mb)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    """The file's text with plain line feeds, whichever encoding it was saved in."""
+    text = _decode(read_bytes(path, limit_mb))
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:4096]:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    try:
+        return data.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError:
+        if encodings:
+            return None
+
+    from charset_normalizer import from_bytes
+
+    guesses = from_bytes(data)
+    best = guesses.best()
+    # A few accents cannot tell code pages apart, and Windows-1252 is by far the commonest.
+    western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
+    if best is not None and western and western[0].chaos <= best.chaos + 0.02:
+        best = western[0]
+    return None if best is None else str(best)
+
+
+@contextmanager
+def open_xml(path: Path, limit_mb: float = MAX_XML_MB) -> Iterator[IO[bytes]]:
+    """Open plain or gzipped XML. Faults met while it is parsed become input errors."""
+    require_file(path, limit_mb)
+    try:
+        with path.open("rb") as raw:
+            zipped = raw.read(2) == b"\x1f\x8b"
+            raw.seek(0)
+            if zipped:
+                _require_unpacked_size(path, limit_mb)
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
+    except DefusedXmlException as error:
+        raise InputError(f"{path} defines XML entities, which are refused. Remove its DOCTYPE.") from error
+    except InputError:
+        raise
+    except (ParseError, EOFError, zlib.error, gzip.BadGzipFile, LookupError, ValueError) as error:
+        raise InputError(f"{path} is not well-formed XML: {error}. Repair it or export it again.") from error
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def _require_unpacked_size(path: Path, limit_mb: float) -> None:
+    with gzip.open(path) as stream:
+        stream.seek(int(limit_mb * MEGABYTE))
+        if stream.read(1):
+            raise InputError(f"{path} unpacks to more than the limit of {limit_mb:g} MB. Cut it down.")
+
+
+def read_xml(path: Path, limit_mb: float = MAX_XML_MB) -> Element:
+    with open_xml(path, limit_mb) as stream:
+        return ElementTree.parse(stream).getroot()
+
+
+def xml_children(path: Path, limit_mb: float = MAX_XML_MB) -> Iterator[Element]:
+    """Each child of the root, whole, without holding the file in memory."""
+    with open_xml(path, limit_mb) as stream:
+        open_elements: list[Element] = []
+        for event, element in ElementTree.iterparse(stream, events=("start", "end")):
+            if event == "start":
+                open_elements.append(element)
+                continue
+            open_elements.pop()
+            if len(open_elements) == 1:
+                yield element
+                open_elements[0].clear()
+
+
+def xml_root_tag(path: Path) -> str:
+    """The root's name. Entities are declared before the root, so this also refuses them."""
+    with open_xml(path) as stream:
+        _, root = next(iter(ElementTree.iterparse(stream, events=("start",))))
+        return root.tag

@@ -1,0 +1,142 @@
+"""Writing results: into a folder of our own, and each file whole or not at all."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
+
+from sumo_net.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CLAIM_FILE = ".sumo-weave"
+
+# What a spreadsheet would run. OpenStreetMap edge ids such as -123#0 are harmless, and stay as they are.
+_FORMULA = re.compile(r"'*(?:[=+@\t\r]|-(?![\w#.:-]*$))")
+
+
+def claim_folder(folder: Path | str | None, name: str = "run") -> Path:
+    """Make a folder that no other run can take: `folder`, which must be empty, or a new one in runs/."""
+    if folder is None:
+        slug = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:40] or "run"
+        stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
+        candidates = [Path("runs", stem if n == 1 else f"{stem}-{n}") for n in range(1, 100)]
+    else:
+        candidates = [Path(folder)]
+    for candidate in candidates:
+        try:
+            candidate.mkdir(parents=True, exist_ok=True)
+            if not any(candidate.iterdir()):
+                (candidate / CLAIM_FILE).touch(exist_ok=False)
+                return candidate
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"Cannot write to {candidate}: {error.strerror}. Choose another --out.") from error
+    raise InputError(f"{candidates[0]} already holds other things. Give --out a new or empty folder.")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the name `path` once the block has written all of it."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise RunError(f"Cannot write {path}: {error.strerror}. Free some space or change --out.") from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with whole_file(path) as partial:
+        partial.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_xml(path: Path, root: ElementTree.Element) -> None:
+    ElementTree.indent(root, "    ")
+    write_bytes(path, ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n")
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: a figure that does not exist is null, never NaN."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, to_json(value) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """CSV in which text that looks like a formula gets a leading apostrophe, so that it stays text."""
+    columns = [_cells(column) for _, column in table.items()]
+    header = ",".join(_text_cell(name) for name in table.columns)
+    write_text(path, "\n".join([header, *map(",".join, zip(*columns, strict=True))]) + "\n")
+
+
+def _cells(column: pd.Series[Any]) -> list[str]:
+    # Each distinct value is spelled once; DataFrame.to_csv alone would take a tenth of a run's time.
+    codes, distinct = column.factorize()
+    values = distinct.tolist()
+    if column.dtype.kind in "fiub":
+        spelled = list(map(str, values))
+    elif _PLAIN_TEXT.fullmatch("\0".join(spelled := list(map(str, values)))) is None:
+        spelled = list(map(_text_cell, values))
+    spelled.append("")  # code -1, a missing value
+    return [spelled[code] for code in codes.tolist()]
+
+
+_PLAIN_TEXT = re.compile(r"[\w.#\0]*")
+
+
+def _text_cell(value: Any) -> str:
+    text = str(value)
+    if isinstance(value, str) and _FORMULA.match(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
+
+
+def read_own_table(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
+    """The inverse of `write_table`."""
+    import pandas as pd
+
+    def restore(cell: Any) -> Any:
+        return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(text_columns, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(restore)
+    return table
