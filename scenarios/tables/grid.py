@@ -1,0 +1,75 @@
+"""Reading a table from a file, by its content and not its extension."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import chain, islice
+from pathlib import Path
+
+from scenarios.tables.cells import MAX_FILE_MB, Grid, Row, clean, require_size, squared
+from sumo_net.errors import InputError
+from sumo_net.reading import read_bytes, read_text
+
+# In order of trust: a comma may be a decimal mark, and the others hardly appear by chance.
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_SAMPLE_LINES = 200
+_END = "\ue000"
+
+
+def read_grid(path: Path, sheet: str | None = None, sheet_setting: str = "--sheet") -> Grid:
+    """Read a text table or one sheet. `sheet_setting` is how messages name the option that picks it."""
+    magic = read_bytes(path, MAX_FILE_MB)[:4]
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path} is an old or password-protected workbook. Save it as plain XLSX or CSV.")
+    if magic == b"PK\x03\x04":
+        from scenarios.tables.workbook import read_sheet
+
+        grid = read_sheet(path, sheet, sheet_setting)
+    else:
+        grid = _read_delimited(path, read_text(path, MAX_FILE_MB))
+    if not grid.rows:
+        raise InputError(f"{path} is empty. Give a table with a header and rows.")
+    return grid
+
+
+def _read_delimited(path: Path, text: str) -> Grid:
+    declared = _DECLARED.match(text)
+    if declared and declared[1] != '"':
+        separator = declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        separator = _find_separator(text)
+    require_size(path, text.count("\n"), 0 if separator == " " else text.count(separator))
+
+    # A quote that is never closed would swallow the rest in silence, and with it this last line.
+    reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
+    rows, line, size = [], 1, 0
+    try:
+        for raw in reader:
+            size += len(raw)
+            require_size(path, 0, size)
+            if any(cells := [clean(cell) for cell in raw]):
+                rows.append(Row(line, cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Check its quotes and separators.") from error
+    last = rows.pop()
+    if last.line <= text.count("\n") + (not text.endswith("\n")) and text:
+        raise InputError(f"{path}, line {last.line}: a quote is never closed. Close it or remove it.")
+    return Grid(path, squared(path, rows), separator)
+
+
+def _find_separator(text: str) -> str:
+    lines = list(islice((line[:20_000] for line in io.StringIO(text) if line.strip()), _SAMPLE_LINES))
+    agreeing = {}
+    for separator in _SEPARATORS:
+        # Line by line, so that a stray quote spoils only its own.
+        widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in lines)
+        agreeing[separator] = max((count for width, count in widths.items() if width > 1), default=0)
+    best = max(agreeing.values())
+    spaced = sum(len(line.split()) > 1 for line in lines)
+    if best <= 0.1 * len(lines) and spaced > 0.9 * len(lines):
+        return " "
+    return next(separator for separator in _SEPARATORS if agreeing[separator] >= 0.6 * best)
