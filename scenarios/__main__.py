@@ -1,0 +1,59 @@
+"""`python -m scenarios`: look at the inputs of a scenario."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sumo_net.console import new_app, run_app
+from sumo_net.errors import InputError
+
+app = new_app("Look at the inputs of a scenario.")
+
+
+@app.callback()
+def _commands() -> None:
+    """Keeps `counts` a subcommand while it is the only one."""
+
+
+@app.command()
+def counts(
+    file: Annotated[Path, typer.Argument(help="Counts as CSV, TSV, XLSX or induction-loop XML.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print every flow as JSON; a gap is null.")] = False,
+    unit: Annotated[
+        str | None, typer.Option(metavar="vph|vehicles", help="veh/h, or vehicles a period.")
+    ] = None,
+    interval_s: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The length of a period.")
+    ] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="Day or month first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+) -> None:
+    """Show how a count file is read. The options settle what the file leaves open."""
+    from pydantic import ValidationError
+
+    from scenarios.counts.describe import describe
+    from scenarios.counts.options import CountOptions
+    from scenarios.counts.reader import read_file
+    from sumo_net.writing import to_json
+
+    given = {
+        "unit": unit,
+        "interval_s": interval_s,
+        "date_order": date_order,
+        "decimal": decimal,
+        "sheet": sheet,
+    }
+    try:
+        options = CountOptions.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}.") from error
+    read = read_file(file, options)
+    print(to_json([asdict(series) for series in read.series]) if as_json else describe(read))
+
+
+if __name__ == "__main__":
+    run_app(app, "python -m scenarios")

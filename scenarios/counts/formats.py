@@ -1,0 +1,90 @@
+"""Tables from known sources, whose units and times follow the source's conventions."""
+
+import math
+import re
+from dataclasses import replace
+
+from scenarios.counts.labels import Unit, stated_unit, words
+from scenarios.counts.layout import Table
+from scenarios.counts.options import CountOptions
+from scenarios.counts.plain import column_values, grouped, read_across, read_down, without_footers
+from scenarios.counts.series import Source
+from scenarios.counts.timeline import filled_down, times_down
+
+_WEBTRIS_PERIOD_S = 900
+
+
+def read_table(table: Table, options: CountOptions) -> Source:
+    table = without_footers(table)
+    if table.across:
+        return read_across(table, options)
+    # Without spaces, so that qPKW and qpkw, or "Local Time" and local_time, are one name.
+    columns = {words(cell).replace(" ", ""): column for column, cell in enumerate(table.header.cells)}
+    if {"detector", "time", "qpkw"} <= columns.keys():
+        return _read_flowrouter(table, columns, options)
+    for time, flow in (("localtime", "totalcarriagewayflow"), ("timeperiodending", "totalvolume")):
+        if time in columns and flow in columns:
+            return _read_webtris(table, columns, columns[flow], options)
+    if "%observed" in columns or "lanepoints" in columns:
+        return _read_pems(table, columns, options)
+    return read_down(table, options)
+
+
+def _read_flowrouter(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
+    header = [*table.header.cells]
+    header[columns["time"]] = "time in minutes"
+    times, _, _ = times_down(replace(table, header=table.header._replace(cells=header)), options)
+    classes = column_values(table, [columns[name] for name in ("qpkw", "qlkw") if name in columns], options)
+    # A negative code for no data must not cancel the other class.
+    totals = [min(pair) if min(pair) < 0 else sum(pair) for pair in zip(*classes.values(), strict=True)]
+    readings = grouped(table, filled_down(table, columns["detector"]), {"qPKW": totals})
+    for each in readings:
+        each.unit = Unit(None, "flowrouter's qPKW plus qLKW")
+    return Source(table.grid.path, "SUMO flowrouter", table.grid.place, times, readings)
+
+
+def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: CountOptions) -> Source:
+    times, _, _ = times_down(table, options, usual_order="dmy")
+    # A row is stamped with its last minute of data, 00:14 or a little before; a re-saved one may say 00:15.
+    shift = (
+        1
+        if all(time % _WEBTRIS_PERIOD_S == 0 for time in times.seconds) and "timeperiodending" in columns
+        else 0
+    )
+    times.seconds = [(time - shift) // _WEBTRIS_PERIOD_S * _WEBTRIS_PERIOD_S for time in times.seconds]
+    times.durations_s = [_WEBTRIS_PERIOD_S] * len(times.seconds)
+    values = column_values(table, [flow], options)[flow]
+    if "qualityindex" in columns:
+        quality = [_rough_number(row.cells[columns["qualityindex"]]) for row in table.body]
+        values = _without_unobserved_zeros(values, quality)
+    sites = filled_down(table, columns["sitename"]) if "sitename" in columns else [""] * len(values)
+    readings = grouped(table, sites, {table.header.cells[flow]: values})
+    for each in readings:
+        each.unit = Unit(None, "WebTRIS counts 15 minutes")
+    return Source(table.grid.path, "WebTRIS report", table.grid.place, times, readings)
+
+
+def _read_pems(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
+    source = read_down(table, options)
+    source.format = "PeMS export"
+    for each in source.readings:
+        each.unit = stated_unit(each.label, "from the header")
+    # Other quantities, such as VMT and delay, can stand beside the flow.
+    source.readings = [each for each in source.readings if each.unit] or source.readings
+    if "%observed" in columns:
+        observed = [_rough_number(row.cells[columns["%observed"]]) for row in table.body]
+        for each in source.readings:
+            each.values = _without_unobserved_zeros(each.values, [observed[index] for index in each.when])
+        if imputed := sum(share < 100 for share in observed):
+            source.notes.append(f"PeMS imputed part or all of {imputed} of {len(observed)} periods.")
+    return source
+
+
+def _rough_number(text: str) -> float:
+    """A quality figure is under 1000, so either mark is a decimal one."""
+    number = re.match(r"\d+([.,]\d+)?", text)
+    return float(number[0].replace(",", ".")) if number else math.nan
+
+
+def _without_unobserved_zeros(values: list[float], observed: list[float]) -> list[float]:
+    return [math.nan if value == share == 0 else value for value, share in zip(values, observed, strict=True)]

@@ -1,0 +1,43 @@
+"""The settings that decide what a count file leaves open."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from scenarios.counts.moments import DAY_S, parse_moment
+
+
+class CountOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    unit: Literal["vph", "vehicles"] | None = Field(
+        default=None, description="veh/h, or vehicles in each period"
+    )
+    interval_s: float | None = Field(default=None, ge=1, le=DAY_S, description="The length of one period")
+    date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="Day first or month first")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
+    sheet: str | None = Field(default=None, description="The workbook's sheet")
+    gaps: Literal["refuse", "interpolate"] = Field(
+        default="refuse", description="What a gap in the window leads to"
+    )
+    start: str | None = Field(
+        default=None, description="The window's start: clock time, ISO date-time or seconds"
+    )
+    end: str | None = Field(default=None, description="The window's end, written like its start")
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        if isinstance(value, dt.date | dt.time):
+            value = value.isoformat()
+        elif isinstance(value, int | float):
+            value = str(value).removesuffix(".0")
+        if isinstance(value, str):
+            parse_moment(value)
+        return value
+
+
+def setting(key: str) -> str:
+    """Both spellings of a setting, for a message."""
+    return f"--{key.replace('_', '-')} ({key} in [demand.counts])"

@@ -1,0 +1,251 @@
+"""From a file's readings to evenly spaced flows in veh/h, with NaN for gaps."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.counts.labels import HOUR_S, Unit, names_a_count, stated_unit
+from scenarios.counts.moments import DAY_S, Moment, Scale
+from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.stamps import Times
+from sumo_net.errors import InputError
+
+MAX_PERIODS = 10_000_000
+MAX_SERIES = 20_000
+MAX_FLOW_VPH = 50_000
+_NO_DATA_CODES = (-1, -9, -99, -999, -9999)
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class CountSeries:
+    """`start` is an ISO date-time, a clock time or seconds. A gap is NaN."""
+
+    name: str
+    start: str
+    interval_s: float
+    flow_vph: Floats
+
+
+@dataclass
+class Readings:
+    """One detector's values as written. `when` indexes the source's times."""
+
+    name: str
+    label: str
+    lines: list[int]
+    when: list[int]
+    values: list[float]
+    unit: Unit | None = None
+
+
+@dataclass
+class Source:
+    """What a format's reader hands over."""
+
+    path: Path
+    format: str
+    place: Callable[[int], str]
+    times: Times
+    readings: list[Readings]
+    title: str = ""
+    times_are_ends: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class CountFile:
+    """The series of one file and how they were read. `overruled` are settings that the file contradicts."""
+
+    source: Source
+    series: list[CountSeries] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    overruled: dict[str, str] = field(default_factory=dict)
+
+
+def build_series(source: Source, options: CountOptions) -> CountFile:
+    if not 0 < len(source.readings) <= MAX_SERIES:
+        raise InputError(
+            f"{source.path} has {len(source.readings)} series of counts; it needs 1 to {MAX_SERIES:,}. "
+            "Check that it is a count file with a header."
+        )
+    file = CountFile(source, notes=[*source.times.notes, *source.notes])
+    all_times = np.array(source.times.seconds, dtype=float)
+    lengths = np.array(source.times.durations_s or [], dtype=float)
+    timelines = [_unwrapped(all_times[each.when], source.times.scale) for each in source.readings]
+    usual_step = _commonest(np.concatenate([np.diff(np.unique(times)) for times in timelines]))
+    room = MAX_PERIODS
+    for readings, times in zip(source.readings, timelines, strict=True):
+        # A few rows with some missing would give too long a period, so they take the file's.
+        step = _commonest(np.diff(np.unique(times))) if len(set(times)) > 3 else usual_step
+        if source.times.scale is None:
+            times, step = _numbered(source, times, usual_step, options), options.interval_s
+        if lengths.size:
+            readings, times, step = _whole_periods(file, readings, times, lengths[readings.when])
+        interval = _interval(file, readings, times, step, bool(lengths.size), options)
+        start = Moment(source.times.scale or "seconds", times.min() - interval * source.times_are_ends)
+        if start.seconds < 0:
+            start = Moment(start.scale, start.seconds + DAY_S)
+            if start.scale != "clock":
+                raise InputError(f"{source.path}: '{readings.name}' begins before time 0. Correct its times.")
+        room -= round(np.ptp(times) / interval) + 1
+        if room < 0:
+            raise InputError(f"{source.path} spans more than {MAX_PERIODS:,} periods. Check its times.")
+        unit = _unit(file, readings, interval, options)
+        flows = _flows(file, readings, unit, interval)
+        placed = _placed(file, readings, _slots(source, readings, times, interval), flows, start, interval)
+        file.series.append(CountSeries(readings.name, str(start), interval, placed))
+        file.units.append(unit)
+    file.notes = list(dict.fromkeys(file.notes))
+    return file
+
+
+def _commonest(lengths: Floats) -> float | None:
+    counts = Counter(np.round(lengths, 3).tolist())
+    return min(counts, key=lambda length: (-counts[length], length), default=None)
+
+
+def _unwrapped(times: Floats, scale: Scale | None) -> Floats:
+    """Clock times that run on through midnight."""
+    if scale != "clock":
+        return times
+    later = times + DAY_S * np.concatenate([[0], np.cumsum(np.diff(times) < -DAY_S / 2)])
+    return later if (np.diff(later) >= 0).all() else times
+
+
+def _numbered(source: Source, numbers: Floats, step: float | None, options: CountOptions) -> Floats:
+    if options.interval_s is None:
+        raise InputError(
+            f"{source.path}: its times are bare numbers, so the length of a period cannot be told. "
+            f"Give it in seconds with {setting('interval_s')}."
+        )
+    return numbers / (step or 1) * options.interval_s
+
+
+def _whole_periods(
+    file: CountFile, readings: Readings, times: Floats, lengths: Floats
+) -> tuple[Readings, Floats, float | None]:
+    usual = _commonest(lengths[times < times.max()]) or float(lengths[0])
+    odd = np.flatnonzero(np.abs(lengths - usual) > 0.002)
+    if odd.size and (odd[0] < len(times) - 1 or lengths[-1] > usual):
+        raise InputError(
+            f"{file.source.place(readings.lines[odd[0]])}: a period of {lengths[odd[0]]:g} s among "
+            f"periods of {usual:g} s in '{readings.name}'. Keep one length."
+        )
+    if odd.size:
+        file.notes.append("The last period is cut short and is left out.")
+        lines, when, values = readings.lines[:-1], readings.when[:-1], readings.values[:-1]
+        return Readings(readings.name, readings.label, lines, when, values, readings.unit), times[:-1], usual
+    return readings, times, usual
+
+
+def _off_grid(times: Floats, interval: float) -> NDArray[np.intp]:
+    periods = (times - times.min()) / interval
+    return np.flatnonzero(np.abs(periods - np.round(periods)) > 0.01)
+
+
+def _interval(
+    file: CountFile,
+    readings: Readings,
+    times: Floats,
+    step: float | None,
+    stated: bool,
+    options: CountOptions,
+) -> float:
+    if step is not None and not 1 <= step <= DAY_S:
+        raise InputError(f"{file.source.path} has periods of {step:g} s. They must last from 1 s to a day.")
+    if step is not None and (stated or not _off_grid(times, step).size):
+        if options.interval_s not in (None, step):
+            file.overruled["interval_s"] = f"its periods last {step:g} s"
+        return step
+    per_s = readings.unit and readings.unit.per_s
+    interval = options.interval_s or (per_s if per_s and per_s < HOUR_S else step)
+    if interval is None:
+        raise InputError(
+            f"{file.source.path} has one period, whose length cannot be told. "
+            f"Give it in seconds with {setting('interval_s')}."
+        )
+    return float(interval)
+
+
+def _slots(source: Source, readings: Readings, times: Floats, interval: float) -> NDArray[np.intp]:
+    if (off := _off_grid(times, interval)).size:
+        raise InputError(
+            f"{source.place(readings.lines[off[0]])}: the time does not fit periods of {interval:g} s. "
+            f"Correct it, or give the period with {setting('interval_s')}."
+        )
+    return np.round((times - times.min()) / interval).astype(np.intp)
+
+
+def _unit(file: CountFile, readings: Readings, interval: float, options: CountOptions) -> Unit:
+    source = file.source
+    given = options.unit and Unit(HOUR_S if options.unit == "vph" else None, "as set")
+    stated = (
+        readings.unit
+        or stated_unit(readings.label, "from the header")
+        or stated_unit(source.title, "from the title")
+        or stated_unit(source.path.stem, "from the file's name")
+    )
+    if stated and given and (stated.per_s or interval) != (given.per_s or interval):
+        file.overruled["unit"] = f"it holds {stated}"
+    if unit := stated or given:
+        return unit
+    if interval == HOUR_S:
+        return Unit(HOUR_S, "as the periods are hours")
+    if names_a_count(readings.label):
+        return Unit(None, "as the header names a count")
+    raise InputError(
+        f"{source.path} does not say whether '{readings.name}' is in veh/h or vehicles in each "
+        f"{interval:g} s. Set {setting('unit')} to vph or vehicles."
+    )
+
+
+def _flows(file: CountFile, readings: Readings, unit: Unit, interval: float) -> Floats:
+    values = np.array(readings.values, dtype=float)
+    if (coded := np.isin(values, _NO_DATA_CODES)).any():
+        file.notes.append(f"The value {values[coded][0]:g} is read as a gap.")
+        values[coded] = np.nan
+    factor = HOUR_S / (unit.per_s or interval)
+    if (wrong := np.flatnonzero((values < 0) | (values > MAX_FLOW_VPH / factor))).size:
+        raise InputError(
+            f"{file.source.place(readings.lines[wrong[0]])}: '{readings.name}' has {values[wrong[0]]:g} "
+            f"{unit}, outside 0 to {MAX_FLOW_VPH:,} veh/h. Correct it, or {setting('unit')}."
+        )
+    return values * factor
+
+
+def _placed(
+    file: CountFile,
+    readings: Readings,
+    slots: NDArray[np.intp],
+    flows: Floats,
+    start: Moment,
+    interval: float,
+) -> Floats:
+    placed = np.full(slots.max() + 1, np.nan)
+    known = ~np.isnan(flows)
+    placed[slots[known][::-1]] = flows[known][::-1]
+    if np.unique(slots).size < slots.size:
+        file.notes.append("A period that is listed twice is counted once.")
+    for clash in np.flatnonzero(known & (placed[slots] != flows)):
+        moment = Moment(start.scale, start.seconds + slots[clash] * interval)
+        if not _clocks_may_go_back(moment):
+            raise InputError(
+                f"{file.source.place(readings.lines[clash])}: a second value for '{readings.name}' at "
+                f"{moment}. Remove one, or tell them apart in a column named detector or lane."
+            )
+        placed[slots[clash]] = np.nan
+        file.notes.append("The hour that repeats when the clocks go back is read as a gap.")
+    return placed
+
+
+def _clocks_may_go_back(moment: Moment) -> bool:
+    day, clock = divmod(moment.seconds, DAY_S)
+    early_on_sunday = moment.scale == "date" and day % 7 == 6 and HOUR_S <= clock < 4 * HOUR_S
+    return early_on_sunday and str(moment)[5:7] in ("04", "10", "11")

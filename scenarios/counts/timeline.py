@@ -1,0 +1,121 @@
+"""The times of a table: from a column, a date and a time, a start and an end, or the header."""
+
+import math
+from collections.abc import Sequence
+
+from scenarios.counts.labels import DURATION, END, TIME, span_s, words
+from scenarios.counts.layout import Table
+from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.stamps import Stamp, Times, parse_stamp, period_s, read_stamps
+from scenarios.tables import Grid, is_number, read_numbers
+from sumo_net.errors import InputError
+
+_UNIX_EPOCH_S = 719_162 * 86_400
+
+
+def stamp_at(grid: Grid, line: int, text: str) -> Stamp:
+    stamp = parse_stamp(text)
+    if stamp is None:
+        problem = f"'{text[:40]}' is not a date or time" if text else "the time is blank"
+        raise InputError(f"{grid.place(line)}: {problem}. Write it like the others, or remove the row.")
+    return stamp
+
+
+def times_down(
+    table: Table, options: CountOptions, usual_order: str | None = None
+) -> tuple[Times, set[int], bool]:
+    """Each row's time, the columns that gave it, and whether the times are the ends of their periods."""
+    labels = [words(cell) for cell in table.header.cells]
+    first = {column: parse_stamp(table.body[0].cells[column]) for column in table.time_columns}
+    clocks = [column for column, stamp in first.items() if stamp and stamp.clock_s is not None]
+    dates = [column for column, stamp in first.items() if stamp and stamp.date]
+    # A workbook's date cell has a time too, midnight, which a column of clock times replaces.
+    timed = [column for column in clocks if column not in dates] or clocks or dates or table.time_columns
+    begins = [column for column in timed if not END.search(labels[column])]
+    ends = [column for column in timed if END.search(labels[column])]
+    main, end = (begins or ends)[0], ends[0] if begins and ends else None
+    used = {*(first if dates or clocks else [main]), main if end is None else end}
+
+    if not (dates or clocks):
+        times = _numbers_down(table, options, main, end)
+    else:
+        cells = filled_down(table, main) if "hour" in labels else [row.cells[main] for row in table.body]
+        stamps = [
+            (row.line, stamp_at(table.grid, row.line, cell))
+            for row, cell in zip(table.body, cells, strict=True)
+        ]
+        if dates and main not in dates:
+            days = filled_down(table, dates[0])
+            stamps = [
+                (line, stamp._replace(date=stamp_at(table.grid, line, day).date))
+                for (line, stamp), day in zip(stamps, days, strict=True)
+            ]
+        elif "hour" in labels and not any(stamp.clock_s for _, stamp in stamps):
+            stamps = _with_hours(table, options, stamps, labels)
+        if end is not None:
+            finishes = [stamp_at(table.grid, row.line, row.cells[end]).clock_s or 0 for row in table.body]
+            stamps = [
+                (line, stamp._replace(duration_s=period_s(stamp.clock_s or 0, finish)))
+                for (line, stamp), finish in zip(stamps, finishes, strict=True)
+            ]
+        times = read_stamps(table.grid, stamps, options.date_order, usual_order)
+
+    for column, label in enumerate(labels):
+        if column not in used and is_number(table.body[0].cells[column]):
+            if DURATION.fullmatch(label) and (span := span_s(label)) and times.scale:
+                times.durations_s = [length * span for length in _numbers(table, options, column)]
+            if DURATION.fullmatch(label) or all(
+                TIME.fullmatch(word) or span_s(word) for word in label.split()
+            ):
+                used.add(column)
+    return times, used, not begins
+
+
+def _with_hours(
+    table: Table, options: CountOptions, dates: list[tuple[int, Stamp]], labels: list[str]
+) -> list[tuple[int, Stamp]]:
+    hours = _numbers(table, options, labels.index("hour"))
+    minutes = _numbers(table, options, labels.index("minute")) if "minute" in labels else [0.0] * len(hours)
+    if max(hours) >= 24 or max(minutes) >= 60:
+        raise InputError(f"{table.grid.path}: hours must run from 0 to 23 and minutes to 59. Correct them.")
+    return [
+        (line, date._replace(clock_s=hour * 3600 + minute * 60))
+        for (line, date), hour, minute in zip(dates, hours, minutes, strict=True)
+    ]
+
+
+def filled_down(table: Table, column: int) -> list[str]:
+    """A column in which a blank repeats the cell above, as merged cells do."""
+    cells, above = [], ""
+    for row in table.body:
+        above = row.cells[column] or above
+        cells.append(above)
+    return cells
+
+
+def _numbers(table: Table, options: CountOptions, column: int) -> list[float]:
+    cells = [(row.line, row.cells[column]) for row in table.body]
+    values = read_numbers(table.grid, cells, options.decimal, setting("decimal"))
+    for (line, text), value in zip(cells, values, strict=True):
+        if math.isnan(value) or not 0 <= value < 1e10:
+            raise InputError(f"{table.grid.place(line)}: '{text[:40]}' is not a time. Correct it.")
+    return values
+
+
+def _numbers_down(table: Table, options: CountOptions, main: int, end: int | None) -> Times:
+    numbers, label = _numbers(table, options, main), table.header.cells[main]
+    finishes = None if end is None else _numbers(table, options, end)
+    times = numbered_times(numbers, span_s(label) or (1 if min(numbers) > 1e9 else None))
+    if finishes and times.scale:
+        span = span_s(label) or 1
+        times.durations_s = [(finish - begin) * span for begin, finish in zip(numbers, finishes, strict=True)]
+    return times
+
+
+def numbered_times(numbers: Sequence[float], span: int | None) -> Times:
+    if span is None:
+        return Times(None, list(numbers))
+    if span == 1 and min(numbers) > 1e9:
+        seconds = [number + _UNIX_EPOCH_S for number in numbers]
+        return Times("date", seconds, utc_offset_s=0, notes=["Times are Unix seconds, shown in UTC."])
+    return Times("seconds", [number * span for number in numbers])
