@@ -1,0 +1,48 @@
+"""The agent-based model: the drivers learn against their own mean policy, with no road."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.game.beliefs import Beliefs
+from controller.game.costs import Array, Coefficients, Costs
+from controller.game.replicator import Policies
+
+
+@dataclass
+class Drivers:
+    """A standing fleet, with what it believes and how it chooses."""
+
+    policies: Policies
+    beliefs: Beliefs
+    coefficients: Coefficients
+
+    def learn(self, stay_share: float) -> None:
+        """One replicator step on the model's costs, at the demand each driver believes in."""
+        costs = Costs(self.beliefs.estimate, self.coefficients)
+        private, social = costs.advantages(stay_share)
+        self.policies.step(private, social, costs.slope)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """One entry a step: the policies in force during it, and the mean estimate at its end."""
+
+    mean_pi: Array
+    mean_pi_cav: Array
+    mean_pi_hdv: Array
+    estimate: Array  # (3, steps)
+
+
+def simulate(drivers: Drivers, demand: Array) -> Trajectory:
+    """Run through `demand`, of shape (3, steps). A step whose demand is NaN has no traffic to learn from."""
+    steps = demand.shape[1]
+    means, estimates = np.empty((steps, 3)), np.empty((steps, 3))
+    has_traffic = np.isfinite(demand).all(axis=0).tolist()
+    for step, shares in enumerate(demand.T):
+        means[step] = current = drivers.policies.means()
+        if has_traffic[step]:
+            drivers.beliefs.update(shares, shares)
+            drivers.learn(current[0])
+        estimates[step] = drivers.beliefs.mean()
+    return Trajectory(means[:, 0], means[:, 1], means[:, 2], estimates.T)

@@ -1,0 +1,49 @@
+"""Coefficient files: `format`, `[costs]`, `[fitted_on]`, and a `[fit]` table that is only for people."""
+
+from pathlib import Path
+
+from scenarios.settings import Costs, FittedOn
+from scenarios.toml_files import read_toml, validate
+from sumo_net.errors import InputError, suggest
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent / "fits"
+# How far a road or load may stray, as a ratio, before a fit is suspect.
+_TOLERANCES = {
+    "weave_length_m": 1.3,
+    "approach_length_m": 1.5,
+    "speed_kmh": 1.2,
+    "through_vph": 1.25,
+    "other_vph": 1.25,
+}
+
+
+def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
+    """From a file, or by name: 'published', or a fit that ships with the package."""
+    if source == "published":
+        return Costs()
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    path = shipped.get(str(source), base / source)
+    if not path.suffix and not path.exists():
+        raise InputError(f"No coefficients are named '{source}'. {suggest(str(source), ['published', *shipped])}")
+    data = {key.lower(): value for key, value in read_toml(path, FORMAT).items()}
+    costs = data.pop("costs", {})
+    loose = {key: value for key, value in data.items() if key not in ("format", "fit")}
+    if not isinstance(costs, dict) or not (costs or set(loose) - {"fitted_on"}):
+        raise InputError(f"{path} holds no coefficients. Put alpha ... rho under [costs].")
+    return validate(Costs, {**loose, **costs}, str(path))
+
+
+def misfit_warning(fitted: FittedOn | None, used: FittedOn) -> str | None:
+    """A warning if coefficients are used on a road or load quite unlike the one they were fitted on."""
+    differences = []
+    for key, then in (fitted.model_dump(exclude_none=True) if fitted else {}).items():
+        now, ratio = getattr(used, key), _TOLERANCES.get(key)
+        if now is not None and (now != then if ratio is None else not then / ratio <= now <= then * ratio):
+            differences.append(f"{key} was {then:g}, here {now:.0f}" if ratio else f"{key} was {then}, here {now}")
+    if not differences:
+        return None
+    return (
+        f"The coefficients were fitted on a different road or load ({'; '.join(differences)}). "
+        "ξ and Γ may be off; refit with python -m calibration."
+    )

@@ -1,0 +1,170 @@
+"""Finding weaving sections from a network's lane connections. Names play no part.
+
+SUMO numbers lanes from the verge, in left-hand traffic too, so the auxiliary lanes have the lowest indices.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+from xml.sax import SAXException
+
+from sumo_net.errors import InputError
+from sumo_net.reading import open_xml, xml_root_tag
+from sumo_net.sections import Section, Stretch
+
+MAX_NETWORK_MB = 500
+MAX_WEAVE_M = 2500
+_MOTOR_CLASSES = ("passenger", "hov", "truck")
+
+Net: TypeAlias = Any  # sumolib has no type annotations
+Edge: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Survey:
+    net: Net
+    sections: list[Section]
+    rejected: dict[str, str]  # for each edge that an on-ramp joins, why no weave starts there
+
+    def why_none(self) -> str:
+        if not self.rejected:
+            return "No on-ramp joins a road of two or more lanes from the verge side."
+        reasons = "; ".join(f"at {edge}, {reason}" for edge, reason in list(self.rejected.items())[:5])
+        return f"{len(self.rejected)} merge(s) were found and ruled out: {reasons}."
+
+
+def survey(path: Path, approach_m: float = 600) -> Survey:
+    """Every weave in the network, each with up to `approach_m` of ramp-free approach."""
+    net = _read_network(path)
+    roundabouts = {edge for roundabout in net.getRoundabouts() for edge in roundabout.getEdges()}
+    sections, rejected = [], {}
+    for edge in net.getEdges(withInternal=False):
+        merge = None if edge.getID() in roundabouts else _merge_into(edge)
+        if merge is not None:
+            found = _follow(edge, *merge, approach_m)
+            if isinstance(found, Section):
+                sections.append(found)
+            else:
+                rejected[edge.getID()] = found
+    return Survey(net, sections, rejected)
+
+
+def _read_network(path: Path) -> Net:
+    import sumolib
+
+    if (tag := xml_root_tag(path)) != "net":
+        raise InputError(f"{path} is not a SUMO network: its root is <{tag}>. Give a .net.xml file.")
+    reader = sumolib.net.NetReader(withFoes=False)
+    with open_xml(path, MAX_NETWORK_MB) as stream:
+        from defusedxml import sax
+
+        try:
+            sax.parse(stream, reader)
+        except (SAXException, KeyError, IndexError, AttributeError) as error:
+            raise InputError(f"{path} is a damaged network ({error}). Rebuild it with netconvert.") from error
+    return reader.getNet()
+
+
+def _is_motor_lane(lane: Any) -> bool:
+    return any(lane.allows(name) for name in _MOTOR_CLASSES)
+
+
+def _motor_lanes(edge: Edge) -> list[int]:
+    return [lane.getIndex() for lane in edge.getLanes() if _is_motor_lane(lane)]
+
+
+def _links(source: Edge, target: Edge) -> list[tuple[int, int]]:
+    """(lane of source, lane of target) for each connection that motor traffic may use."""
+    return sorted(
+        (link.getFromLane().getIndex(), link.getToLane().getIndex())
+        for link in source.getConnections(target)
+        if _is_motor_lane(link.getFromLane())
+        and _is_motor_lane(link.getToLane())
+        and link.getDirection().lower() != "t"
+    )
+
+
+def _feeders(edge: Edge) -> list[Edge]:
+    """The edges that lead into this one, from the verge outwards."""
+    feeding = [source for source in edge.getIncoming() if _links(source, edge)]
+    return sorted(feeding, key=lambda source: _verge_order([to for _, to in _links(source, edge)]))
+
+
+def _branches(edge: Edge) -> list[Edge]:
+    """The edges that this one leads into, from the verge outwards."""
+    leaving = [target for target in edge.getOutgoing() if _links(edge, target)]
+    return sorted(leaving, key=lambda target: _verge_order([lane for lane, _ in _links(edge, target)]))
+
+
+def _verge_order(lanes: list[int]) -> tuple[int, int]:
+    return min(lanes), max(lanes)
+
+
+def _merge_into(edge: Edge) -> tuple[Edge, Edge] | None:
+    """The on-ramp and the mainline that meet at the start of `edge`."""
+    feeders = _feeders(edge)
+    if len(feeders) < 2 or edge.getFromNode().getType().startswith("traffic_light"):
+        return None
+    ramp, mainline = feeders[:2]
+    lanes = len({lane for lane, _ in _links(mainline, edge)})
+    return (ramp, mainline) if lanes >= max(2, len({lane for lane, _ in _links(ramp, edge)})) else None
+
+
+def _follow(first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Section | str:
+    """Follow the added lanes to an exit, or say why they make no weave."""
+    lane_1 = min(to for _, to in _links(mainline, first))
+    added = {to for _, to in _links(ramp, first) if to < lane_1}
+    if not added:
+        return "the ramp adds no lane"
+    edge = first
+    weave: list[Stretch] = []
+    while sum(stretch.length_m for stretch in weave) + edge.getLength() <= MAX_WEAVE_M:
+        weave.append(_stretch(edge, [lane for lane in _motor_lanes(edge) if lane > max(added)]))
+        branches = _branches(edge)
+        if not branches:
+            return "the road ends before any exit"
+        if edge.getToNode().getType().startswith("traffic_light"):
+            return "a traffic light comes before any exit"
+        outermost = branches[0]
+        links = _links(edge, outermost)
+        if not any(lane in added for lane, _ in links):
+            return "the added lane ends before any exit"
+        if len(branches) > 1 and len(_motor_lanes(branches[1])) >= max(2, len({lane for lane, _ in links})):
+            approach, start_m = _approach(mainline, first, approach_m)
+            return Section(tuple(weave), approach, start_m, *map(_stretch, (ramp, outermost, branches[1])))
+        if _feeders(outermost)[0] is not edge:
+            return "another on-ramp comes before any exit"
+        # A lane that a mainline lane also feeds is no longer an added one: that is a zipper.
+        added = {to for lane, to in links if lane in added} - {to for lane, to in links if lane not in added}
+        if not added:
+            return "the added lane ends before any exit"
+        edge = outermost
+    return f"no exit follows within {MAX_WEAVE_M} m"
+
+
+def _stretch(edge: Edge, lanes: list[int] | None = None) -> Stretch:
+    lanes = lanes or _motor_lanes(edge)
+    return Stretch(edge.getID(), tuple(lanes), edge.getLength(), edge.getLane(lanes[0]).getSpeed())
+
+
+def _approach(mainline: Edge, weave: Edge, wanted_m: float) -> tuple[tuple[Stretch, ...], float]:
+    """Go upstream while lanes 1 and 2 run straight on, with no ramp or added lane beside them."""
+    edge = mainline
+    stretches = [_stretch(edge, sorted({lane for lane, _ in _links(mainline, weave)}))]
+    while (length := sum(stretch.length_m for stretch in stretches)) < wanted_m and _feeders(edge):
+        previous = _feeders(edge)[0]
+        lanes, ahead = _motor_lanes(previous), stretches[0].lanes[:2]
+        links = [link for link in _links(previous, edge) if link[0] in lanes[:2] or link[1] in ahead]
+        runs_on = len(lanes) >= 2 and links == list(zip(lanes[:2], ahead, strict=True))
+        if not runs_on or _branches(previous)[0] is not edge or _merge_into(previous) is not None:
+            break
+        stretches.insert(0, _stretch(previous))
+        edge = previous
+    return tuple(stretches), max(0.0, length - wanted_m)
+
+
+def mainline_after(net: Net, edge_id: str) -> str | None:
+    """The edge that carries most of this one's lanes on."""
+    edge = net.getEdge(edge_id)
+    branches = _branches(edge)
+    return max(reversed(branches), key=lambda target: len(_links(edge, target))).getID() if branches else None

@@ -1,0 +1,62 @@
+"""The induction loops that the controller reads at a section."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement
+
+from sumo_net.sections import Section, Stretch
+from sumo_net.writing import write_xml
+
+LOOPS_FILE = "loops.add.xml"
+LOOP_OUTPUT = "loops.xml"
+# A vehicle inserted at the start of an edge already has its front past the first few metres.
+_CLEAR_OF_INSERTION_M = 20.0
+
+
+@dataclass(frozen=True)
+class Loop:
+    name: str
+    lane: str
+    position_m: float
+
+
+@dataclass(frozen=True)
+class Loops:
+    """Each row of loops runs from the ramp side outwards."""
+
+    approach: list[Loop]
+    gore: list[Loop]
+    on_ramp: list[Loop]
+    off_ramp: list[Loop]
+    downstream: list[Loop]
+
+
+def place_loops(section: Section) -> Loops:
+    def row(name: str, stretch: Stretch, position_m: float) -> list[Loop]:
+        return [
+            Loop(f"weave.{section.name}.{name}.{number}", lane, max(0.0, position_m))
+            for number, lane in enumerate(stretch.lane_ids, start=1)
+        ]
+
+    def early_on(stretch: Stretch, wanted_m: float) -> float:
+        return min(wanted_m, stretch.length_m / 2)
+
+    first = section.approach[0]
+    return Loops(
+        approach=row("approach", first, max(section.start_m, early_on(first, _CLEAR_OF_INSERTION_M))),
+        gore=row("gore", section.gore, section.gore.length_m - 0.01),
+        on_ramp=row("on_ramp", section.entrance, section.entrance.length_m - 0.01),
+        off_ramp=row("off_ramp", section.exit, early_on(section.exit, 20)),
+        downstream=row("downstream", section.downstream, early_on(section.downstream, 200)),
+    )
+
+
+def write_loops(folder: Path, sections: Sequence[Section], period_s: float) -> None:
+    root = Element("additional")
+    for section in sections:
+        for row in vars(place_loops(section)).values():
+            for loop in row:
+                place = {"lane": loop.lane, "pos": f"{loop.position_m:.2f}", "friendlyPos": "true"}
+                SubElement(root, "inductionLoop", place, id=loop.name, period=str(period_s), file=LOOP_OUTPUT)
+    write_xml(folder / LOOPS_FILE, root)

@@ -1,0 +1,126 @@
+"""A user's SUMO scenario, copied so that it runs without reading from or writing to their folder."""
+
+import re
+import shutil
+from pathlib import Path, PureWindowsPath
+from xml.etree.ElementTree import Element
+
+from sumo_net.errors import InputError
+from sumo_net.options import known_options, read_config
+from sumo_net.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
+from sumo_net.writing import whole_file, write_xml
+
+OUTPUT_FOLDER = "output"
+_NOWHERE = {"nul", "/dev/null", "stdout", "stderr", "-"}
+_DETECTORS = (
+    "inductionLoop e1Detector instantInductionLoop laneAreaDetector e2Detector entryExitDetector e3Detector "
+    "edgeData laneData edgeControl laneControl routeProbe vTypeProbe"
+)
+_WRITES = {**dict.fromkeys(_DETECTORS.split(), "file"), "calibrator": "output", "timedEvent": "dest"}
+_READS = {
+    **dict.fromkeys(("rerouter", "variableSpeedSign", "calibrator"), "file"),
+    **dict.fromkeys(("edgeData", "laneData"), "edgesFile"),
+    "include": "href",
+}
+_WRITING_PARAMETERS = {"file", "device.ssm.file", "device.toc.file"}
+# The controller sets these itself, or they would take the run out of its hands.
+_DROPPED = re.compile(
+    r"random|verbose|remote-port|num-clients|output-(prefix|suffix)|output\.format|human-readable-time|"
+    r"(message-|error-)?log|duration-log\.statistics|print-options|aggregate-warnings|"
+    r"save-(configuration|template|schema).*|configuration-file"
+)
+
+
+class Staging:
+    """Works out where every file of a scenario goes in a run's folder, then puts it there."""
+
+    def __init__(self) -> None:
+        self.inputs: dict[Path, str] = {}
+        self._rewritten: set[Path] = set()
+        self._outputs: dict[Path, str] = {}
+
+    def add_config(self, path: Path) -> dict[str, str]:
+        """The configuration's options, naming the copies."""
+        options = {}
+        for name, value in read_config(path).items():
+            _, topic, kind = known_options().get(name, (name, "", ""))
+            if _DROPPED.fullmatch(name):
+                continue
+            if name == "phemlight-path":
+                options[name] = str(path.parent.resolve() / value)
+            elif kind != "FILE" and name not in _WRITING_PARAMETERS:
+                options[name] = value
+            elif (topic == "output" and not name.endswith("input-file")) or name.endswith(("output", ".file")):
+                options[name] = ",".join(self._output(path, item) for item in _items(value))
+            elif topic != "gui_only" or all((path.parent / item).is_file() for item in _items(value)):
+                may_name_files = name in ("additional-files", "route-files")
+                options[name] = ",".join(self.add(path.parent / item, may_name_files) for item in _items(value))
+        return options
+
+    def add(self, path: Path, may_name_files: bool = False) -> str:
+        """Check one input, and return the name that its copy will have."""
+        path = path.resolve()
+        if path not in self.inputs:
+            require_file(path, MAX_XML_MB)
+            self.inputs[path] = _unused(f"user.{_plain_name(path.name)}", self.inputs)
+            if may_name_files:
+                # A list, so that every element is visited and every file it names is checked.
+                if any([self._redirect(path, child) for child in xml_children(path)]):  # noqa: C419
+                    self._rewritten.add(path)
+            elif ".xml" in path.name.lower():
+                xml_root_tag(path)
+        return self.inputs[path]
+
+    def write(self, folder: Path) -> None:
+        if self._outputs:
+            (folder / OUTPUT_FOLDER).mkdir(exist_ok=True)
+        for path, name in self.inputs.items():
+            if path in self._rewritten:
+                root = read_xml(path)
+                self._redirect(path, root)
+                write_xml(folder / name, root)
+            else:
+                with whole_file(folder / name) as partial:
+                    shutil.copyfile(path, partial)
+
+    def _redirect(self, source: Path, parent: Element) -> bool:
+        """Point the files that these elements name into the run's folder. True if there were any."""
+        found = False
+        for element in parent.iter():
+            writes = _WRITES.get(element.tag)
+            if element.tag == "param" and element.get("key") in _WRITING_PARAMETERS:
+                writes = "value"
+            if writes and element.get(writes):
+                element.set(writes, self._output(source, element.attrib[writes]))
+                found = True
+            if (reads := _READS.get(element.tag)) and element.get(reads):
+                element.set(reads, self.add(source.parent / element.attrib[reads], reads != "edgesFile"))
+                found = True
+        return found
+
+    def _output(self, source: Path, value: str) -> str:
+        if value.lower() in _NOWHERE:
+            return "NUL"
+        path = source.parent / value
+        if path not in self._outputs:
+            name = f"{OUTPUT_FOLDER}/{_plain_name(PureWindowsPath(value).name)}"
+            self._outputs[path] = _unused(name, self._outputs)
+        return self._outputs[path]
+
+
+def _items(value: str) -> list[str]:
+    return [item.strip().replace("\\", "/").replace("%20", " ") for item in value.split(",") if item.strip()]
+
+
+def _plain_name(name: str) -> str:
+    """SUMO reads a comma as a list, a colon as a socket and % as an escape."""
+    return re.sub(r"[^\w.()-]", "_", name.removeprefix("user."))
+
+
+def _unused(name: str, taken: dict[Path, str]) -> str:
+    if len(taken) > 10_000:
+        raise InputError("The SUMO scenario names more than 10000 files, which is the limit. Merge some.")
+    folder, slash, base = name.rpartition("/")
+    candidates = (f"{folder}{slash}{n}.{base}" if n > 1 else name for n in range(1, len(taken) + 2))
+    used = set(taken.values())
+    return next(candidate for candidate in candidates if candidate not in used)
