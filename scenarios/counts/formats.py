@@ -4,24 +4,27 @@ import math
 import re
 from dataclasses import replace
 
-from scenarios.counts.labels import Unit, stated_unit, words
+from scenarios.counts.body import only_counts
+from scenarios.counts.labels import Unit, span_s, stated_unit, words
 from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions
-from scenarios.counts.plain import column_values, grouped, read_across, read_down, without_footers
+from scenarios.counts.plain import column_values, grouped, read_across, read_down
 from scenarios.counts.series import Source
+from scenarios.counts.time_parts import with_spelled_times
 from scenarios.counts.timeline import filled_down, times_down
 
 _WEBTRIS_PERIOD_S = 900
 
 
 def read_table(table: Table, options: CountOptions) -> Source:
-    table = without_footers(table)
+    table = only_counts(table)
     if table.across:
         return read_across(table, options)
     # Without spaces, so that qPKW and qpkw, or "Local Time" and local_time, are one name.
     columns = {words(cell).replace(" ", ""): column for column, cell in enumerate(table.header.cells)}
     if {"detector", "time", "qpkw"} <= columns.keys():
         return _read_flowrouter(table, columns, options)
+    table = with_spelled_times(table)
     for time, flow in (("localtime", "totalcarriagewayflow"), ("timeperiodending", "totalvolume")):
         if time in columns and flow in columns:
             return _read_webtris(table, columns, columns[flow], options)
@@ -34,7 +37,8 @@ def _read_flowrouter(table: Table, columns: dict[str, int], options: CountOption
     header = [*table.header.cells]
     header[columns["time"]] = "time in minutes"
     times, _, _ = times_down(replace(table, header=table.header._replace(cells=header)), options)
-    classes = column_values(table, [columns[name] for name in ("qpkw", "qlkw") if name in columns], options)
+    has_trucks = "qlkw" in columns and any(row.cells[columns["qlkw"]] for row in table.body)
+    classes = column_values(table, [columns[name] for name in ("qpkw", "qlkw")[: 1 + has_trucks]], options)
     # A negative code for no data must not cancel the other class.
     totals = [min(pair) if min(pair) < 0 else sum(pair) for pair in zip(*classes.values(), strict=True)]
     readings = grouped(table, filled_down(table, columns["detector"]), {"qPKW": totals})
@@ -67,6 +71,11 @@ def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: Cou
 def _read_pems(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
     source = read_down(table, options)
     source.format = "PeMS export"
+    # The time column is named for the period, so missing rows cannot pass for longer periods.
+    if period := re.fullmatch(
+        r"(?:([1-9]\d?) )?(minutes|hour|day)", words(table.header.cells[table.time_columns[0]])
+    ):
+        source.times.durations_s = [int(period[1] or 1) * (span_s(period[2]) or 1)] * len(table.body)
     for each in source.readings:
         each.unit = stated_unit(each.label, "from the header")
     # Other quantities, such as VMT and delay, can stand beside the flow.

@@ -33,9 +33,9 @@ KEY = re.compile(
 )
 FLOW = re.compile(rf"\b({_FLOW})\b")
 NOT_FLOW = re.compile(
-    r"\b(speeds?|mph|kmh|kph|km / h|m / s|occ|occupancy|density|headway|observed|quality|points|percent|pct|"
-    r"share|length|lat|latitude|lon|lng|longitude|postmile|notes?|comments?|remarks?|status|flag|"
-    r"geschwindigkeit|vitesse|unnamed)\b|%|^(lanes|year|month|day|weekday|index|row|units?|v)$"
+    r"\b(speeds?|mph|kmh|kph|km / h|m / s|occ|occupancy|density|headway|vmt|vht|delay|quality|points|percent|"
+    r"pct|share|length|lat|latitude|lon|lng|longitude|postmile|notes?|comments?|remarks?|status|flag|"
+    r"geschwindigkeit|vitesse|unnamed)\b|%|^(observed|lanes|year|month|day|weekday|index|row|units?|v)$"
 )
 TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean)")
 
@@ -73,6 +73,21 @@ def stated_unit(label: str, reason: str) -> Unit | None:
     if count := _SPAN_COUNT.search(text):
         return Unit(int(count[1]) * 60, reason)
     return None
+
+
+def is_other_quantity(label: str) -> bool:
+    """Not a flow. A stated unit outweighs the name, as in "Speed Road (veh/h)"."""
+    text = words(label)
+    return "cumul" in text or (bool(NOT_FLOW.search(text)) and not stated_unit(label, ""))
+
+
+def is_only_time(label: str) -> bool:
+    """Like "start_time_s", and unlike "to_exit"."""
+    return all(TIME.fullmatch(word) or span_s(word) for word in words(label).split())
+
+
+def is_per_lane(label: str) -> bool:
+    return bool(re.search(r"(/|\bper) (lane|ln)\b|\bvphpl\b", words(label)))
 
 
 def names_a_count(label: str) -> bool:

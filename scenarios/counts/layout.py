@@ -3,12 +3,23 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from scenarios.counts.labels import DURATION, FLOW, KEY, NOT_FLOW, TIME, span_s, stated_unit, words
+from scenarios.counts.labels import (
+    DURATION,
+    FLOW,
+    KEY,
+    NOT_FLOW,
+    TIME,
+    is_only_time,
+    span_s,
+    stated_unit,
+    words,
+)
 from scenarios.counts.stamps import parse_stamp
 from scenarios.tables import Grid, Row, is_missing, is_number
 from sumo_net.errors import InputError
 
 MAX_TITLE_ROWS = 100
+_BARE_UNITS = ("veh", "vehicles", "%", "mph", "km / h", "s", "min", "m", "cm", "hh mm", "")
 
 
 @dataclass
@@ -59,7 +70,7 @@ def _header_above(rows: list[Row], index: int) -> tuple[int, Row]:
         and sum(map(bool, rows[top - 1].cells[1:])) >= len(units)
     ):
         pairs = zip(rows[top - 1].cells, rows[top].cells, strict=True)
-        cells = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        cells = [f"{name} ({unit.strip('()[]')})" if not is_missing(unit) else name for name, unit in pairs]
         return top - 1, Row(rows[top - 1].line, cells)
     return top, rows[top]
 
@@ -73,7 +84,7 @@ def _is_remark(row: Row) -> bool:
 def _is_unit(cell: str) -> bool:
     text = words(cell)
     bare_rate = stated_unit(cell, "") is not None and text.startswith(("veh", "vph", "kfz"))
-    return bare_rate or cell[0] in "([" or text in ("veh", "vehicles", "%", "mph", "km / h", "s", "hh mm", "")
+    return bare_rate or cell[0] in "([" or text in _BARE_UNITS
 
 
 def _time_columns(header: Row, row: Row, following: list[Row]) -> list[int]:
@@ -85,7 +96,7 @@ def _time_columns(header: Row, row: Row, following: list[Row]) -> list[int]:
         if parse_stamp(cell) and not (cell.isdigit() and not TIME.search(labels[column]))
     ]
     if stamped:
-        others = [column for column in range(len(labels)) if column not in stamped]
+        others = sorted(set(range(len(labels))) - set(stamped))
         run = [row, *(each for each in following if any(parse_stamp(each.cells[c]) for c in stamped))]
         named = any(labels[column] for column in others)
         continues = not following or following[0] in run or (named and TIME.search(labels[stamped[0]]))
@@ -101,6 +112,7 @@ def _time_columns(header: Row, row: Row, following: list[Row]) -> list[int]:
         and not KEY.fullmatch(labels[column])
     ]
     timed = [column for column in timed if not DURATION.fullmatch(labels[column])] or timed
+    timed = [column for column in timed if is_only_time(header.cells[column])] or timed
     only_numbers = all(is_number(cell) or is_missing(cell) for cell in row.cells)
     if not timed and only_numbers and not labels[0] and all(labels[1:]) and row.cells[0] in ("0", "1"):
         timed = [0]

@@ -2,36 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
-from scenarios.counts.labels import FLOW, KEY, NOT_FLOW, TIME, TOTAL, span_s, stated_unit, without_unit, words
+from scenarios.counts.labels import (
+    FLOW,
+    KEY,
+    NOT_FLOW,
+    TIME,
+    is_other_quantity,
+    span_s,
+    stated_unit,
+    without_unit,
+    words,
+)
 from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.series import Readings, Source
 from scenarios.counts.stamps import Times, parse_stamp, read_stamps
 from scenarios.counts.timeline import filled_down, numbered_times, stamp_at, times_down
-from scenarios.tables import Row, is_missing, is_number, read_numbers
+from scenarios.tables import is_missing, is_number, read_numbers
 from sumo_net.errors import InputError
-
-
-def without_footers(table: Table) -> Table:
-    """Leave out totals, and the lines of text that some exports add."""
-
-    def is_data(row: Row) -> bool:
-        if table.across:
-            return any(row.cells[column] for column in table.time_columns) or not row.cells[0].startswith("#")
-        time = [row.cells[column] for column in table.time_columns]
-        if any(parse_stamp(cell) or is_number(cell) for cell in time):
-            return True
-        is_total = any(TOTAL.match(words(cell)) for cell in row.cells)
-        return not is_total and not row.cells[0].startswith("#") and any(map(is_number, row.cells))
-
-    body = [row for row in table.body if is_data(row)]
-    while table.across and body and not any(body[-1].cells[1:]) and len(body[-1].cells[0].split()) > 3:
-        body.pop()
-    if not body:
-        raise InputError(f"{table.grid.path} has a header and no counts. Export it again.")
-    return replace(table, body=body)
 
 
 def column_values(table: Table, columns: Sequence[int], options: CountOptions) -> dict[int, list[float]]:
@@ -61,9 +50,9 @@ def read_down(table: Table, options: CountOptions) -> Source:
     keys = [c for c, label in labels.items() if KEY.fullmatch(label) and _is_key(table, c, times)]
     numeric = [column for column in labels if column not in keys and _is_numeric(table, column)]
     if not keys and len(set(times.seconds)) <= len(times.seconds) / 2:
-        keys = [c for c in labels if c not in numeric and not NOT_FLOW.search(labels[c])]
+        keys = [c for c in sorted(labels.keys() - numeric) if not NOT_FLOW.search(labels[c])]
     columns = [
-        c for c in numeric if labels[c] and not NOT_FLOW.search(labels[c]) and not _counts_rows(table, c)
+        c for c in numeric if labels[c] and not is_other_quantity(header[c]) and not _counts_rows(table, c)
     ]
     names = ["/".join(parts) for parts in zip(*(filled_down(table, column) for column in keys), strict=True)]
     if len(set(names)) > 1:
@@ -75,7 +64,7 @@ def read_down(table: Table, options: CountOptions) -> Source:
     values = {header[column]: each for column, each in column_values(table, columns, options).items()}
     readings = grouped(table, names or [""] * len(table.body), values)
     _apply_unit_column(table, readings)
-    unused = [header[c] or f"column {c + 1}" for c in labels if c not in {*keys, *columns}]
+    unused = [header[c] or f"column {c + 1}" for c in sorted(labels.keys() - {*keys, *columns})]
     notes = [f"Columns not used: {', '.join(unused[:20])}."] if unused else []
     notes += ["Times are the ends of their periods, as the header says."] * are_ends
     form = f"{'long' if len(set(names)) > 1 else 'wide'} table, time down the rows"
@@ -115,13 +104,13 @@ def _apply_unit_column(table: Table, readings: list[Readings]) -> None:
 
 def read_across(table: Table, options: CountOptions) -> Source:
     grid, header, periods = table.grid, table.header, table.time_columns
-    leading = range(periods[0])
+    leading = range(periods[0]) or range(periods[-1] + 1, len(header.cells))
     dated = [c for c in leading if (stamp := parse_stamp(table.body[0].cells[c])) and stamp.date][:1]
     named = [c for c in leading if c not in dated and not NOT_FLOW.search(words(header.cells[c]))]
     named = [c for c in named if KEY.fullmatch(words(header.cells[c])) or not _is_numeric(table, c)] or named[
         :1
     ]
-    corner = " ".join(header.cells[: periods[0]])
+    corner = " ".join(header.cells[column] for column in leading)
     times = _times_across(table, dated, corner, options)
     values = column_values(table, periods, options)
     names = [filled_down(table, column) for column in named]
@@ -134,11 +123,11 @@ def read_across(table: Table, options: CountOptions) -> Source:
         each.lines += [row.line] * len(periods)
         each.when += range(first, first + len(periods))
         each.values += [values[column][index] for column in periods]
-    readings = [each for label, each in series.items() if not NOT_FLOW.search(words(label))]
+    readings = [each for label, each in series.items() if not is_other_quantity(label)]
     _apply_unit_column(table, readings)
     used = {*dated, *named, *periods}
     unused = [cell or f"column {c + 1}" for c, cell in enumerate(header.cells) if c not in used]
-    unused += [label for label in series if NOT_FLOW.search(words(label))]
+    unused += [label for label in series if is_other_quantity(label)]
     notes = [f"Not used: {', '.join(unused[:20])}."] if unused else []
     are_ends = "ending" in words(corner) and not times.durations_s
     form = "table, time across the columns"

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.counts.labels import HOUR_S, Unit, names_a_count, stated_unit
-from scenarios.counts.moments import DAY_S, Moment, Scale
+from scenarios.counts.labels import HOUR_S, Unit, is_per_lane, names_a_count, stated_unit
+from scenarios.counts.moments import DAY_S, Moment
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.stamps import Times
 from sumo_net.errors import InputError
@@ -73,12 +73,12 @@ def build_series(source: Source, options: CountOptions) -> CountFile:
     if not 0 < len(source.readings) <= MAX_SERIES:
         raise InputError(
             f"{source.path} has {len(source.readings)} series of counts; it needs 1 to {MAX_SERIES:,}. "
-            "Check that it is a count file with a header."
+            "Check that a header names its columns of flows or counts, not cumulative ones."
         )
     file = CountFile(source, notes=[*source.times.notes, *source.notes])
     all_times = np.array(source.times.seconds, dtype=float)
     lengths = np.array(source.times.durations_s or [], dtype=float)
-    timelines = [_unwrapped(all_times[each.when], source.times.scale) for each in source.readings]
+    timelines = [_unwrapped(file, each, all_times[each.when]) for each in source.readings]
     usual_step = _commonest(np.concatenate([np.diff(np.unique(times)) for times in timelines]))
     room = MAX_PERIODS
     for readings, times in zip(source.readings, timelines, strict=True):
@@ -102,6 +102,8 @@ def build_series(source: Source, options: CountOptions) -> CountFile:
         placed = _placed(file, readings, _slots(source, readings, times, interval), flows, start, interval)
         file.series.append(CountSeries(readings.name, str(start), interval, placed))
         file.units.append(unit)
+        if is_per_lane(f"{readings.label} {source.title}"):
+            file.notes.append(f"'{readings.name}' is a flow per lane, and is not multiplied by the lanes.")
     file.notes = list(dict.fromkeys(file.notes))
     return file
 
@@ -111,12 +113,28 @@ def _commonest(lengths: Floats) -> float | None:
     return min(counts, key=lambda length: (-counts[length], length), default=None)
 
 
-def _unwrapped(times: Floats, scale: Scale | None) -> Floats:
-    """Clock times that run on through midnight."""
-    if scale != "clock":
+def _unwrapped(file: CountFile, readings: Readings, times: Floats) -> Floats:
+    """Clock times that run on through midnight with no new date."""
+    scale, steps = file.source.times.scale, np.diff(times)
+    if scale not in ("clock", "date") or (steps >= 0).all():
         return times
-    later = times + DAY_S * np.concatenate([[0], np.cumsum(np.diff(times) < -DAY_S / 2)])
-    return later if (np.diff(later) >= 0).all() else times
+    days, clocks = np.divmod(times, DAY_S)
+    after_noon = np.flatnonzero((clocks[:-1] // HOUR_S == 12) & (clocks[1:] // HOUR_S == 1))
+    if after_noon.size and clocks.min() >= HOUR_S and clocks.max() < 13 * HOUR_S:
+        raise InputError(
+            f"{file.source.place(readings.lines[after_noon[0] + 1])}: 1 o'clock follows 12. "
+            "Add AM and PM, or use the 24-hour clock."
+        )
+    wraps = np.concatenate([[0], np.cumsum(steps < -DAY_S / 2)])
+    if scale == "date":
+        if np.unique(times).size < times.size:
+            return times
+        wraps -= np.maximum.accumulate(np.where(np.diff(days, prepend=-1) != 0, wraps, 0))
+    later = times + DAY_S * wraps
+    if (np.diff(later) < 0).any():
+        return times
+    file.notes.append("Times that pass midnight are on the next day.")
+    return later
 
 
 def _numbered(source: Source, numbers: Floats, step: float | None, options: CountOptions) -> Floats:

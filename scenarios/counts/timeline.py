@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from scenarios.counts.labels import DURATION, END, TIME, span_s, words
+from scenarios.counts.labels import DURATION, END, is_only_time, span_s, words
 from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.stamps import Stamp, Times, parse_stamp, period_s, read_stamps
@@ -39,19 +39,13 @@ def times_down(
     if not (dates or clocks):
         times = _numbers_down(table, options, main, end)
     else:
-        cells = filled_down(table, main) if "hour" in labels else [row.cells[main] for row in table.body]
-        stamps = [
-            (row.line, stamp_at(table.grid, row.line, cell))
-            for row, cell in zip(table.body, cells, strict=True)
-        ]
+        stamps = [(row.line, stamp_at(table.grid, row.line, row.cells[main])) for row in table.body]
         if dates and main not in dates:
             days = filled_down(table, dates[0])
             stamps = [
                 (line, stamp._replace(date=stamp_at(table.grid, line, day).date))
                 for (line, stamp), day in zip(stamps, days, strict=True)
             ]
-        elif "hour" in labels and not any(stamp.clock_s for _, stamp in stamps):
-            stamps = _with_hours(table, options, stamps, labels)
         if end is not None:
             finishes = [stamp_at(table.grid, row.line, row.cells[end]).clock_s or 0 for row in table.body]
             stamps = [
@@ -64,24 +58,9 @@ def times_down(
         if column not in used and is_number(table.body[0].cells[column]):
             if DURATION.fullmatch(label) and (span := span_s(label)) and times.scale:
                 times.durations_s = [length * span for length in _numbers(table, options, column)]
-            if DURATION.fullmatch(label) or all(
-                TIME.fullmatch(word) or span_s(word) for word in label.split()
-            ):
+            if DURATION.fullmatch(label) or is_only_time(label):
                 used.add(column)
     return times, used, not begins
-
-
-def _with_hours(
-    table: Table, options: CountOptions, dates: list[tuple[int, Stamp]], labels: list[str]
-) -> list[tuple[int, Stamp]]:
-    hours = _numbers(table, options, labels.index("hour"))
-    minutes = _numbers(table, options, labels.index("minute")) if "minute" in labels else [0.0] * len(hours)
-    if max(hours) >= 24 or max(minutes) >= 60:
-        raise InputError(f"{table.grid.path}: hours must run from 0 to 23 and minutes to 59. Correct them.")
-    return [
-        (line, date._replace(clock_s=hour * 3600 + minute * 60))
-        for (line, date), hour, minute in zip(dates, hours, minutes, strict=True)
-    ]
 
 
 def filled_down(table: Table, column: int) -> list[str]:

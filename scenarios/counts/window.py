@@ -12,6 +12,7 @@ from scenarios.counts.moments import DAY_S, Moment, Scale, parse_moment
 from scenarios.counts.options import CountOptions
 from scenarios.counts.reader import read_file
 from scenarios.counts.series import MAX_PERIODS, CountFile, CountSeries, Floats
+from scenarios.tables.cells import clean
 from sumo_net.errors import InputError, suggest
 
 MAX_INTERPOLATED_S = 3 * 3600
@@ -96,8 +97,9 @@ def _find(files: list[CountFile], name: str) -> _Track:
         tails = ["/".join(path.parts[-count:]) for count in range(1, len(path.parts) + 1)]
         return [series.name, *(f"{prefix}:{series.name}" for prefix in (*tails, path.stem, path))]
 
+    loose = without_unit(clean(name)).casefold()
     found = [pair for pair in everything if name in spellings(*pair)] or [
-        pair for pair in everything if without_unit(" ".join(name.split())) in spellings(*pair)
+        pair for pair in everything if loose in map(str.casefold, spellings(*pair))
     ]
     if not found:
         known = dict.fromkeys(spellings(*pair)[":" in name] for pair in everything)

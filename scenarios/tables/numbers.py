@@ -12,8 +12,9 @@ _MISSING |= {"#n/a", "#na", "<na>", "\\n", "missing", "no data", "k.a."}
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)"
-    return re.compile(rf"[-+−]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+    plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{decimal}]\d*)?"
+    return re.compile(rf"[-+−]?(?:{plain}|{grouped})")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

@@ -87,6 +87,23 @@ def assert_series(series, start, interval_s, flows):
         ("period ending,count\n08:10,5\n08:20,6\n", "08:00", 600, {"count": [30, 36]}),
         ("date,hour,a\n2024-03-04,7,5\n,8,6\n", "2024-03-04T07:00:00", 3600, {"a": [5, 6]}),
         (",time_s,a_vph\n0,60,5\n1,120,6\n", "60", 60, {"a_vph": [5, 6]}),
+        ("date,time,count\n45355,23:45,5\n45356,00:00,6\n", "2024-03-04T23:45:00", 900, {"count": [20, 24]}),
+        ("date,time,count\n2024-03-04,0845,5\n,0900,6\n", "2024-03-04T08:45:00", 900, {"count": [20, 24]}),
+        ("date,time,count\n2024-03-04,23:45,5\n,00:00,6\n", "2024-03-04T23:45:00", 900, {"count": [20, 24]}),
+        ("year,month,day,hour,a\n2024,3,4,23,5\n2024,3,5,0,7\n", "2024-03-04T23:00:00", 3600, {"a": [5, 7]}),
+        ("hour,minute,count\n8,45,5\n9,0,6\n", "08:45", 900, {"count": [20, 24]}),
+        ("time_s,from_ramp,to_exit\n0,5,3\n3600,6,4\n", "0", 3600, {"from_ramp": [5, 6], "to_exit": [3, 4]}),
+        ("time,Speed Rd (veh/h)\n,-\n08:00,5.740E+03\n08:05,6\n", "08:00", 300, {"Speed Rd": [5740, 6]}),
+        ("08:00,08:15,veh/h\n1,2,a\n", "08:00", 900, {"a": [1, 2]}),
+        ("veh/h,08:00,08:15\n,-,-\na,1,2\n```\n", "08:00", 900, {"a": [1, 2]}),
+        (FLOWROUTER + "Total;250;41;3;360;160\n", "3600", 300, {"a": [144, 252], "b": [60, 72]}),
+        ("Detector;Time;qPKW;qLKW\na;0;10;\na;30;20;\n", "0", 1800, {"a": [20, 40]}),
+        (
+            "5 Minutes,Flow (Veh/5 Minutes),% Observed\n03/14/2016 08:00,10,100\n03/14/2016 08:10,20,100\n",
+            "2016-03-14T08:00:00",
+            300,
+            {"Flow": [120, GAP, 240]},
+        ),
         (
             "station,lane,time,count,lat\n7,1,08:00,1,3.5\n7,2,08:00,2,3.5\n7,1,08:30,3,3.5\n7,2,08:30,0,3.5\n",
             "08:00",
@@ -181,6 +198,15 @@ def test_what_the_file_leaves_open_needs_its_setting(read, text, key, value, fir
         ("time,count\n08:00,5\n08:05,1o\n08:10,7\n", {}, "line 3: '1o' is not a number"),
         ("time,count\n08:00,5\n08:05,-3\n", {}, "line 3: 'count' has -3"),
         ("time,count\n08:00,5740\n08:05,5800\n", {}, "outside 0 to 50,000 veh/h"),
+        ("time,a_vph,b_vph\n08:00,1,200,300\n08:05,900,310\n", {}, "line 2 has more values"),
+        ("time a_vph b_vph\n08:00 1 2\n08:05    3\n", {}, "line 3 has fewer values"),
+        ("time,a_vph\n08:00,5\n08:05,6\ntime,b_count\n08:10,5\n", {}, "line 4: a second table"),
+        ("day,time,count\nMon,08:00,5\nTue,08:15,7\n", {}, "'Mon' under 'day'"),
+        ("date,time,count\n2024-03-04,8.00,5\n2024-03-05,8.15,6\n", {}, "'8.00' under 'time'"),
+        ("date,hour,a\n2024-03-04,23,5\n2024-03-04,24,6\n", {}, "line 3.*hours run from 0 to 23"),
+        ("time,count\n12:45,5\n1:00,6\n", {}, "line 3.*AM and PM"),
+        ("time,cumulative count\n08:00,5\n08:05,11\n", {}, "not cumulative"),
+        ("Hour,VMT (Veh-Miles),% Observed\n03/14/2016 08:00,100,100\n", {}, "0 series"),
         ("08:00,5\n08:05,6\n", {}, "no header"),
         ("time,a\n2024-02-30 08:00,5\n2024-02-30 09:00,5\n", {}, "line 2: no such date"),
         ("time_s,count\n0,1\n1,1\n2,1\n99999999,1\n", {}, "more than 10,000,000 periods"),
@@ -266,7 +292,7 @@ SAMPLES = [
 ]
 WORDS = (
     "|time|time_s|date|hour|end|duration_s|count|lane|unit|veh/h|a|0|1|60|1.234|-1|1e308|08:00|08:05|24:00|"
-    "08:00-08:15|2024-03-04|04/03/2024 08:00|31/31/2024|Total"
+    "minute|45355|0815|08:00-08:15|2024-03-04|04/03/2024 08:00|31/31/2024|Total"
 )
 CELLS = st.sampled_from(WORDS.split("|")) | st.text(max_size=3)
 OPTIONS = st.builds(

@@ -41,6 +41,10 @@ def test_a_gap_outside_the_window_does_no_harm(window):
     assert flows(window("lanes", [["left"]], start=dt.time(8, 15))) == [[40, 50]]
 
 
+def test_a_name_may_differ_in_case_and_carry_its_unit(window):
+    assert flows(window("ramp", [["RAMP (veh/h)"]])) == [[100, 200, 300]]
+
+
 def test_windows_on_each_scale(window):
     assert flows(window("days", [["main"]], start=dt.datetime(2024, 3, 4, 23), end="01:00")) == [[23, 24]]
     assert flows(window("night", [["night"]], start="00:00", end="01:00")) == [[2]]

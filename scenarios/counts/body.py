@@ -1,0 +1,71 @@
+"""Which rows beneath a header hold counts, and whether they line up with it."""
+
+from dataclasses import replace
+
+from scenarios.counts.labels import TOTAL, words
+from scenarios.counts.layout import Table
+from scenarios.counts.stamps import parse_stamp
+from scenarios.tables import Row, is_missing, is_number
+from sumo_net.errors import InputError
+
+
+def only_counts(table: Table) -> Table:
+    """Leave out totals, and the lines of text that some exports add."""
+    body = _rows_across(table) if table.across else _rows_down(table)
+    if not body:
+        raise InputError(f"{table.grid.path} has a header and no counts. Export it again.")
+    table = replace(table, body=body)
+    if table.grid.separator:
+        _require_aligned(table)
+    return table
+
+
+def _rows_across(table: Table) -> list[Row]:
+    def is_data(row: Row) -> bool:
+        if not all(is_missing(row.cells[column]) for column in table.time_columns):
+            return True
+        return bool(words(row.cells[0])) and not row.cells[0].startswith("#")
+
+    body = [row for row in table.body if is_data(row)]
+    while body and not any(body[-1].cells[1:]) and len(body[-1].cells[0].split()) > 3:
+        body.pop()
+    return body
+
+
+def _rows_down(table: Table) -> list[Row]:
+    body: list[Row] = []
+    second_header = None
+    for row in table.body:
+        if _has_counts(row, table.time_columns):
+            if second_header:
+                raise InputError(
+                    f"{table.grid.place(second_header.line)}: a second table begins. Give each its own file."
+                )
+            body.append(row)
+        elif not _is_aside(row) and sum(not is_missing(cell) for cell in row.cells) > 1:
+            second_header = row
+    # A spreadsheet's total row may have summed the times too.
+    totals = [row for row in body if row.cells[0][:1].isalpha() and TOTAL.fullmatch(row.cells[0].lower())]
+    return body[:-1] if len(body) > 2 and totals == body[-1:] else body
+
+
+def _has_counts(row: Row, time_columns: list[int]) -> bool:
+    if any(parse_stamp(row.cells[column]) or is_number(row.cells[column]) for column in time_columns):
+        return True
+    return not _is_aside(row) and any(map(is_number, row.cells))
+
+
+def _is_aside(row: Row) -> bool:
+    return row.cells[0].startswith("#") or any(TOTAL.match(words(cell)) for cell in row.cells)
+
+
+def _require_aligned(table: Table) -> None:
+    """An unquoted 1,200, or a blank between spaces, would shift every later cell to the wrong series."""
+    width = max((column + 1 for column, cell in enumerate(table.header.cells) if cell), default=0)
+    for row in table.body:
+        too_many = any(map(is_number, row.cells[width:]))
+        if too_many or (table.grid.separator == " " and not row.cells[width - 1]):
+            raise InputError(
+                f"{table.grid.place(row.line)} has {'more' if too_many else 'fewer'} values than the header "
+                "has names. Name every column, quote values that hold the separator, and write NA in gaps."
+            )
