@@ -1,9 +1,10 @@
 """Coefficient files: `format`, `[costs]`, `[fitted_on]`, and a `[fit]` table that is only for people."""
 
+import os
 from pathlib import Path
 
 from scenarios.settings import Costs, FittedOn
-from scenarios.toml_files import read_toml, validate
+from scenarios.toml_files import read_toml, users_path, validate
 from sumo_net.errors import InputError, suggest
 
 FORMAT = 1
@@ -20,17 +21,22 @@ _TOLERANCES = {
 
 def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
     """From a file, or by name: 'published', or a fit that ships with the package."""
-    if source == "published":
+    name = source.strip().lower() if isinstance(source, str) else ""
+    if name == "published":
         return Costs()
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    path = shipped.get(str(source), base / source)
-    if not path.suffix and not path.exists():
-        raise InputError(f"No coefficients are named '{source}'. {suggest(str(source), ['published', *shipped])}")
+    path = shipped.get(name) or users_path(source, base)
+    if not path.suffix and not os.path.exists(path):  # noqa: PTH110 (Path's raises)
+        raise InputError(
+            f"No coefficients are named '{source}'. {suggest(str(source), ['published', *shipped])}"
+        )
     data = {key.lower(): value for key, value in read_toml(path, FORMAT).items()}
     costs = data.pop("costs", {})
     loose = {key: value for key, value in data.items() if key not in ("format", "fit")}
     if not isinstance(costs, dict) or not (costs or set(loose) - {"fitted_on"}):
         raise InputError(f"{path} holds no coefficients. Put alpha ... rho under [costs].")
+    if twice := sorted(loose.keys() & map(str.lower, costs)):
+        raise InputError(f"{path} gives {twice[0]} both above [costs] and under it. Remove one.")
     return validate(Costs, {**loose, **costs}, str(path))
 
 
@@ -40,7 +46,9 @@ def misfit_warning(fitted: FittedOn | None, used: FittedOn) -> str | None:
     for key, then in (fitted.model_dump(exclude_none=True) if fitted else {}).items():
         now, ratio = getattr(used, key), _TOLERANCES.get(key)
         if now is not None and (now != then if ratio is None else not then / ratio <= now <= then * ratio):
-            differences.append(f"{key} was {then:g}, here {now:.0f}" if ratio else f"{key} was {then}, here {now}")
+            differences.append(
+                f"{key} was {then:g}, here {now:.0f}" if ratio else f"{key} was {then}, here {now}"
+            )
     if not differences:
         return None
     return (

@@ -31,8 +31,8 @@ def scripted_flows(demand: Demand, steps: int) -> Flows:
         swung = series[index] + wave.amplitude * np.sin(phase)
         if swung.min() < -1e-9 or (index < 3 and swung.max() > 1 + 1e-9):
             raise InputError(
-                f"demand.waves[{number}]: {wave.target} would run from {swung.min():.3g} to {swung.max():.3g}, "
-                "which is out of range. Lower the amplitude."
+                f"demand.waves[{number}]: {wave.target} would run from {swung.min():.3g} to "
+                f"{swung.max():.3g}, which is out of range. Lower the amplitude."
             )
         if index < 3:
             series[:3] *= (1 - swung) / np.maximum(1 - series[index], 1e-12)
@@ -55,14 +55,16 @@ def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows
     steps = scenario.steps if "steps" in scenario.model_fields_set else available
     if not 1 <= steps <= min(available, MAX_STEPS):
         raise InputError(
-            f"demand.counts covers {available} steps of {interval_s:g} s; the run needs {max(steps, 1)}, and the "
-            f"limit is {MAX_STEPS}. Change steps, or demand.counts.start and end."
+            f"demand.counts covers {available} steps of {interval_s:g} s; the run needs {max(steps, 1)}, "
+            f"and the limit is {MAX_STEPS}. Change steps, or demand.counts.start and end."
         )
-    mainline, enter, leave = (_resample(window.flow_vph[role], window.interval_s, interval_s, steps) for role in roles)
+    mainline, enter, leave = (
+        _resample(window.flow_vph[role], window.interval_s, interval_s, steps) for role in roles
+    )
     if (too_many := np.flatnonzero(leave > mainline + 1e-6)).size:
         raise InputError(
-            f"demand.counts: {too_many[0] * interval_s / 60:g} min after {window.start}, more vehicles leave by "
-            "off_ramp than arrive on mainline. Name a mainline series upstream of the on-ramp."
+            f"demand.counts: {too_many[0] * interval_s / 60:g} min after {window.start}, more vehicles "
+            "leave by off_ramp than arrive on mainline. Name a mainline series upstream of the on-ramp."
         )
     # The model's exiting vehicles arrive in lane 2, and take their room from its through traffic.
     lane2 = np.maximum(mainline / lanes - leave, 0)
@@ -73,7 +75,9 @@ def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows
 def _resample(vph: NDArray[np.float64], from_s: float, to_s: float, steps: int) -> NDArray[np.float64]:
     """Through the cumulative count, so that no vehicle is lost where the periods do not line up."""
     cumulative = np.concatenate([[0], np.cumsum(vph * from_s)])
-    return np.diff(np.interp(np.arange(steps + 1) * to_s, np.arange(len(vph) + 1) * from_s, cumulative)) / to_s
+    return (
+        np.diff(np.interp(np.arange(steps + 1) * to_s, np.arange(len(vph) + 1) * from_s, cumulative)) / to_s
+    )
 
 
 def _normalised(shares: list[float]) -> list[float]:

@@ -1,6 +1,7 @@
 """From a name or a file, and any overrides, to a validated scenario; and back to TOML."""
 
 import copy
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,16 @@ import tomli_w
 
 from scenarios.coefficients import load_coefficients
 from scenarios.settings import FORMAT, Scenario
-from scenarios.toml_files import parse_value, read_toml, validate
+from scenarios.toml_files import parse_value, read_toml, users_path, validate
 from sumo_net.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "builtin"
 _PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"))
+# Text that may look like a number or a date, as the edge id 123.10 does.
+_TEXT_KEYS = {"name", "description", "road.sections"} | {
+    f"demand.counts.{key}" for key in ("mainline", "on_ramp", "off_ramp", "sheet")
+}
+_MAX_DEPTH = 20
 
 
 def built_in_names() -> list[str]:
@@ -33,7 +39,8 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
         path = _locate(source)
         data, label = {"name": path.stem[:200], **_lower_case_keys(read_toml(path, FORMAT))}, str(source)
         _resolve_files(data, path.parent)
-    for key, value in (overrides or {}).items():
+    # A coefficient file replaces all of [costs], so it goes before any single coefficient.
+    for key, value in sorted((overrides or {}).items(), key=lambda pair: pair[0].lower() != "costs.file"):
         _assign(data, key, copy.deepcopy(value))
     _resolve_files(data, Path())
     return validate(Scenario, data, label)
@@ -46,7 +53,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"'{assignment}' should be KEY=VALUE, as in fleet.penetration=0.5.")
-        pairs[key.strip()] = parse_value(value)
+        parsed = parse_value(value)
+        is_text = key.strip().lower() in _TEXT_KEYS and not isinstance(parsed, str | list)
+        pairs[key.strip()] = value.strip() if is_text else parsed
     return pairs
 
 
@@ -64,54 +73,67 @@ def _locate(source: str | Path) -> Path:
     if isinstance(source, str) and name in built_in_names():
         return BUILT_IN / f"{name}.toml"
     if path.suffix.lower() in (".sumocfg", ".xml", ".gz"):
-        raise InputError(f"{path} is not a scenario. Name it in one, or use --set road.sumocfg=FILE or road.net=FILE.")
-    if not path.suffix and not path.exists():
+        raise InputError(
+            f"{path} is not a scenario. Name it in one, or use --set road.sumocfg=FILE or road.net=FILE."
+        )
+    if not path.suffix and not os.path.exists(path):  # noqa: PTH110 (Path's raises)
         raise InputError(f"No scenario is named '{source}'. {suggest(name, built_in_names())}")
     return path
 
 
-def _lower_case_keys(table: dict[str, Any]) -> dict[str, Any]:
+def _lower_case_keys(table: dict[str, Any], depth: int = 0) -> dict[str, Any]:
     lowered = {}
     for key, value in table.items():
         if key.lower() in lowered:
             raise InputError(f"The key '{key}' is given twice, in different letter case. Remove one.")
         # The keys under stay_share are edge ids.
-        nested = isinstance(value, dict) and key.lower() != "stay_share"
-        lowered[key.lower()] = _lower_case_keys(value) if nested else value
+        nested = isinstance(value, dict) and key.lower() != "stay_share" and depth < _MAX_DEPTH
+        lowered[key.lower()] = _lower_case_keys(value, depth + 1) if nested else value
     return lowered
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. A number in it picks an entry of a list, as in demand.changes.0.step."""
     *parents, last = key.lower().split(".")
+    if parents[:2] == ["control", "stay_share"]:  # The rest is an edge id, with its case and its dots.
+        parents, last = parents[:2], key.split(".", 2)[2]
     if key.lower() == "costs.file":
         data["costs"] = {}
     place: Any = data
     try:
         for part in parents:
             place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
-        place[int(last) if isinstance(place, list) else last] = value.tolist() if hasattr(value, "tolist") else value
+        place[int(last) if isinstance(place, list) else last] = _plain(value)
     except (ValueError, IndexError, TypeError, AttributeError) as error:
         raise InputError(f"Cannot set {key}: the scenario has no such table or list entry.") from error
+
+
+def _plain(value: Any) -> Any:
+    """What TOML would have given for a NumPy value or a tuple."""
+    if isinstance(value, list | tuple):
+        return [item.tolist() if hasattr(item, "tolist") else item for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _resolve_files(data: dict[str, Any], base: Path) -> None:
     """Make paths absolute, and put a coefficient file's values in its place."""
 
     def absolute(name: Any) -> Any:
-        if isinstance(name, list):
-            return [absolute(item) for item in name]
         if not isinstance(name, str | Path) or not str(name) or "\0" in str(name):
             return name
-        return str((base / Path(str(name).replace("\\", "/")).expanduser()).absolute())
+        return str(users_path(name, base).absolute())
 
     for *parents, last in _PATH_KEYS:
         table: Any = data
         for part in parents:
             table = table.get(part) if isinstance(table, dict) else None
         if isinstance(table, dict) and last in table:
-            table[last] = absolute(table[last])
+            given = table[last]
+            table[last] = list(map(absolute, given)) if isinstance(given, list) else absolute(given)
 
     costs = data.get("costs")
     if isinstance(costs, dict) and "file" in costs:
-        data["costs"] = load_coefficients(str(costs.pop("file")), base).model_dump(exclude_none=True) | costs
+        source = costs.pop("file")
+        if not isinstance(source, str | Path) or not str(source).strip() or "\0" in str(source):
+            raise InputError("costs.file should be the name of a file, in quotes.")
+        data["costs"] = load_coefficients(source, base).model_dump(exclude_none=True) | costs

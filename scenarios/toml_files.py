@@ -1,5 +1,7 @@
 """Reading TOML into validated settings, with messages that name the key."""
 
+import os
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -11,17 +13,22 @@ from sumo_net.errors import InputError, suggest
 from sumo_net.reading import read_text
 
 MAX_TOML_MB = 5
+# tomllib's time and memory grow with the square of a dotted key's parts.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){32}""")
+_WEB_SPACES = re.compile(r"^[ \t\xa0]*+(?:[\w.-]++[ \t\xa0]*+=[ \t\xa0]*+)?", re.MULTILINE)
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_MB)
+    if _ENDLESS_KEY.search(text):
+        raise InputError(f"{path} has a key of more than 32 dotted parts. Correct it.")
     try:
-        data = tomllib.loads(read_text(path, MAX_TOML_MB))
-    except InputError:
-        raise
+        # Text copied from a web page has no-break spaces around its keys.
+        data = tomllib.loads(_WEB_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {str(error)[:200]}. Correct that line.") from error
-    version = data.get("format", newest_format)
+    version = next((value for key, value in data.items() if key.lower() == "format"), None)
     if isinstance(version, int) and version > newest_format:
         raise InputError(f"{path} has format {version}, from a newer release. Upgrade sumo-weave.")
     return data
@@ -30,9 +37,16 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
 def parse_value(text: str) -> Any:
     """A TOML value; a bare word is a string."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        # In braces, so that the # of an edge id such as -123#0 cannot start a comment.
+        [value] = tomllib.loads(f"given = {{ value = {text.strip()} }}")["given"].values()
     except (ValueError, RecursionError):
         return text.strip()
+    return value
+
+
+def users_path(name: str | Path, base: Path) -> Path:
+    """A path as a settings file on any system may spell it, relative to `base`."""
+    return base / os.path.expanduser(str(name).replace("\\", "/"))  # noqa: PTH111 (Path's raises)
 
 
 def validate(model: type[Model], data: dict[str, Any], source: str) -> Model:
