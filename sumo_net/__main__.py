@@ -22,7 +22,7 @@ def build(
     weaves: Annotated[int, typer.Option(min=1, max=50, help="Sections in a row.")] = 1,
 ) -> None:
     """Write the network and its induction loops."""
-    from sumo_net.build import build_network, binding_distance
+    from sumo_net.build import binding_distance, build_network
     from sumo_net.find import survey
     from sumo_net.loops import write_loops
 

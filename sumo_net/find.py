@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from xml.sax import SAXException
 
 from sumo_net.errors import InputError
-from sumo_net.reading import open_xml, xml_root_tag
+from sumo_net.reading import open_xml, require_file, xml_root_tag
 from sumo_net.sections import Section, Stretch
 
 MAX_NETWORK_MB = 500
@@ -52,6 +52,7 @@ def survey(path: Path, approach_m: float = 600) -> Survey:
 def _read_network(path: Path) -> Net:
     import sumolib
 
+    require_file(path, MAX_NETWORK_MB)
     if (tag := xml_root_tag(path)) != "net":
         raise InputError(f"{path} is not a SUMO network: its root is <{tag}>. Give a .net.xml file.")
     reader = sumolib.net.NetReader(withFoes=False)
@@ -60,7 +61,7 @@ def _read_network(path: Path) -> Net:
 
         try:
             sax.parse(stream, reader)
-        except (SAXException, KeyError, IndexError, AttributeError) as error:
+        except (SAXException, KeyError, IndexError, AttributeError, TypeError) as error:
             raise InputError(f"{path} is a damaged network ({error}). Rebuild it with netconvert.") from error
     return reader.getNet()
 
@@ -119,7 +120,10 @@ def _follow(first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Secti
     edge = first
     weave: list[Stretch] = []
     while sum(stretch.length_m for stretch in weave) + edge.getLength() <= MAX_WEAVE_M:
-        weave.append(_stretch(edge, [lane for lane in _motor_lanes(edge) if lane > max(added)]))
+        through = [lane for lane in _motor_lanes(edge) if lane > max(added)]
+        if len(through) < 2:
+            return "the mainline narrows to one lane before any exit"
+        weave.append(_stretch(edge, through))
         branches = _branches(edge)
         if not branches:
             return "the road ends before any exit"

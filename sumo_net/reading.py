@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,11 @@ from sumo_net.errors import InputError
 
 MEGABYTE = 1_000_000
 MAX_XML_MB = 1000
+MAX_XML_DEPTH = 100
+# SUMO's files pack to between a fifth and a fiftieth of their size, and a gzip bomb to a thousandth.
+MAX_PACKING_RATIO = 200
 
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,7 +39,7 @@ def require_file(path: Path, limit_mb: float) -> None:
             raise InputError(f"{path} {problem}. Check the name and the folder.")
         size = path.stat().st_size
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+        raise InputError(f"Cannot read {str(path)[:300]}: {error.strerror}.") from error
     if size > limit_mb * MEGABYTE:
         raise InputError(f"{path} is {size / MEGABYTE:.0f} MB; the limit is {limit_mb:g} MB. Cut it down.")
 
@@ -64,6 +69,11 @@ def _decode(data: bytes) -> str | None:
     except UnicodeDecodeError:
         if encodings:
             return None
+
+    # UTF-8 with a few bytes from an editor that took it for Windows-1252.
+    mixed = data.decode("utf-8", "surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(mixed)) <= len(mixed) - len(mixed.encode("ascii", "ignore")):
+        return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
 
     from charset_normalizer import from_bytes
 
@@ -98,10 +108,14 @@ def open_xml(path: Path, limit_mb: float = MAX_XML_MB) -> Iterator[IO[bytes]]:
 
 
 def _require_unpacked_size(path: Path, limit_mb: float) -> None:
+    plausible_mb = max(10, MAX_PACKING_RATIO * path.stat().st_size / MEGABYTE)
     with gzip.open(path) as stream:
-        stream.seek(int(limit_mb * MEGABYTE))
-        if stream.read(1):
-            raise InputError(f"{path} unpacks to more than the limit of {limit_mb:g} MB. Cut it down.")
+        stream.seek(int(min(limit_mb, plausible_mb) * MEGABYTE))
+        if not stream.read(1):
+            return
+    if plausible_mb < limit_mb:
+        raise InputError(f"{path} unpacks to more than {MAX_PACKING_RATIO} times its size. Unpack it first.")
+    raise InputError(f"{path} unpacks to more than the limit of {limit_mb:g} MB. Cut it down.")
 
 
 def read_xml(path: Path, limit_mb: float = MAX_XML_MB) -> Element:
@@ -116,6 +130,8 @@ def xml_children(path: Path, limit_mb: float = MAX_XML_MB) -> Iterator[Element]:
         for event, element in ElementTree.iterparse(stream, events=("start", "end")):
             if event == "start":
                 open_elements.append(element)
+                if len(open_elements) > MAX_XML_DEPTH:
+                    raise InputError(f"{path} nests elements more than {MAX_XML_DEPTH} deep. Repair it.")
                 continue
             open_elements.pop()
             if len(open_elements) == 1:
