@@ -14,7 +14,7 @@ from scenarios.toml_files import parse_value, read_toml, users_path, validate
 from sumo_net.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "builtin"
-_PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"))
+PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"))
 # Text that may look like a number or a date, as the edge id 123.10 does.
 _TEXT_KEYS = {"name", "description", "road.sections"} | {
     f"demand.counts.{key}" for key in ("mainline", "on_ramp", "off_ramp", "sheet")
@@ -123,7 +123,7 @@ def _resolve_files(data: dict[str, Any], base: Path) -> None:
             return name
         return str(users_path(name, base).absolute())
 
-    for *parents, last in _PATH_KEYS:
+    for *parents, last in PATH_KEYS:
         table: Any = data
         for part in parents:
             table = table.get(part) if isinstance(table, dict) else None

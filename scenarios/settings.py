@@ -36,7 +36,9 @@ Coefficient = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -50,11 +52,11 @@ class Settings(BaseModel):
 
 
 class Road(Settings):
-    weave_length_m: float = Field(300, ge=50, le=2500)
-    approach_length_m: float = Field(600, ge=50, le=5000)
-    mainline_lanes: int = Field(2, ge=2, le=6)
-    speed_kmh: float = Field(100, ge=30, le=160)
-    weaves: int = Field(1, ge=1, le=50)
+    weave_length_m: float = Field(default=300, ge=50, le=2500)
+    approach_length_m: float = Field(default=600, ge=50, le=5000)
+    mainline_lanes: int = Field(default=2, ge=2, le=6)
+    speed_kmh: float = Field(default=100, ge=30, le=160)
+    weaves: int = Field(default=1, ge=1, le=50)
     net: str | None = None
     sumocfg: str | None = None
     sections: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
@@ -107,8 +109,8 @@ class Demand(Settings):
     other_vph: Flow = 1800
     shares: Shares = [1, 1, 1]
     outer_lane_vph: Flow | None = None
-    changes: list[Change] = Field([], max_length=10_000)
-    waves: list[Wave] = Field([], max_length=100)
+    changes: list[Change] = Field(default=[], max_length=10_000)
+    waves: list[Wave] = Field(default=[], max_length=100)
     counts: Counts | None = None
 
     @model_validator(mode="after")
@@ -119,16 +121,16 @@ class Demand(Settings):
 
 
 class Fleet(Settings):
-    size: int = Field(1000, ge=1, le=1_000_000)
+    size: int = Field(default=1000, ge=1, le=1_000_000)
     penetration: Share = 0.9
     theta_deg: Angle | Annotated[list[Angle], Field(min_length=1, max_length=1000)] = 90
     theta_shares: Annotated[list[Weight], AfterValidator(_not_all_zero)] | None = None
     eta: Rate = 0.08
     eta_cav: Rate | None = None
-    eta_spread: float = Field(0, ge=0, le=3)
+    eta_spread: float = Field(default=0, ge=0, le=3)
     adaptive: bool = False
     initial_pi: Share = 0.5
-    pi_floor: float = Field(0.001, ge=0, lt=0.5)
+    pi_floor: float = Field(default=0.001, ge=0, lt=0.5)
 
     @model_validator(mode="after")
     def _one_share_an_angle(self) -> Self:
@@ -142,29 +144,30 @@ class Fleet(Settings):
 
 
 class Sensing(Settings):
-    sigma: float = Field(0.05, ge=0, le=1)
+    sigma: float = Field(default=0.05, ge=0, le=1)
     estimator: Word[Literal["perfect", "memoryless", "shared"]] = "shared"
-    forgetting: float = Field(0.9, gt=0, le=1)
+    forgetting: float = Field(default=0.9, gt=0, le=1)
 
 
 class Control(Settings):
-    interval_s: float = Field(30, ge=1, le=3600)
+    interval_s: float = Field(default=30, ge=1, le=3600)
     commands: Word[Literal["all", "cav", "off"]] = "all"
+    only: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
     draw: Word[Literal["gaps", "speed", "independent"]] = "gaps"
     stay_share: Share | dict[str, Annotated[list[Share], Field(min_length=1)]] | None = None
     feedback: Word[Literal["model", "measured"]] = "model"
-    exploration: float = Field(0.3, gt=0, le=1)
-    seconds_per_cost: float = Field(20, ge=0.1, le=1000)
+    exploration: float = Field(default=0.3, gt=0, le=1)
+    seconds_per_cost: float = Field(default=20, ge=0.1, le=1000)
 
 
 class FittedOn(Settings):
     """The road and load that coefficients were fitted on, as far as they are known."""
 
     network: str | None = None
-    weave_length_m: float | None = Field(None, gt=0)
-    approach_length_m: float | None = Field(None, gt=0)
+    weave_length_m: float | None = Field(default=None, gt=0)
+    approach_length_m: float | None = Field(default=None, gt=0)
     mainline_lanes: int | None = None
-    speed_kmh: float | None = Field(None, gt=0)
+    speed_kmh: float | None = Field(default=None, gt=0)
     lane_change_model: str | None = None
     through_vph: Flow | None = None
     other_vph: Flow | None = None
@@ -197,7 +200,7 @@ class Costs(Settings):
 
 
 class Sumo(Settings):
-    step_s: float = Field(1.0, ge=0.01, le=5)
+    step_s: float = Field(default=1.0, ge=0.01, le=5)
     lane_change_model: Literal["LC2013", "SL2015"] = "LC2013"
     devices: bool = False
     args: list[Annotated[str, BeforeValidator(str)]] = []
@@ -205,10 +208,10 @@ class Sumo(Settings):
 
 class Scenario(Settings):
     format: Literal[1] = 1
-    name: str = Field("scenario", max_length=200)
-    description: str = Field("", max_length=2000)
-    seed: int = Field(1, ge=0, lt=2**31)
-    steps: int = Field(400, ge=1, le=MAX_STEPS)
+    name: str = Field(default="scenario", max_length=200)
+    description: str = Field(default="", max_length=2000)
+    seed: int = Field(default=1, ge=0, lt=2**31)
+    steps: int = Field(default=400, ge=1, le=MAX_STEPS)
     road: Road = Road()
     demand: Demand = Demand()
     fleet: Fleet = Fleet()

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from scenarios.coefficients import misfit_warning
 from scenarios.demand import counted_flows, scripted_flows
 from scenarios.load import load_scenario
 from scenarios.settings import FittedOn, Scenario
+from sumo_net.arguments import parse_arguments
 from sumo_net.build import NET_FILE, binding_distance, build_network
 from sumo_net.errors import InputError, suggest
 from sumo_net.find import Survey, survey
@@ -38,6 +41,8 @@ class Site:
     staging: Staging = field(default_factory=Staging)
     built_files: dict[str, bytes] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    argument_options: dict[str, str] = field(default_factory=dict)
+    unknown_arguments: list[str] = field(default_factory=list)
 
     def write(self, folder: Path) -> tuple[dict[str, str], dict[str, tuple[str, str]]]:
         """Write SUMO's inputs. Returns its options, and where each vehicle that we made starts."""
@@ -47,22 +52,36 @@ class Site:
             write_bytes(folder / name, data)
         write_loops(folder, self.sections, scenario.control.interval_s)
         options = {**self.options, "seed": str(scenario.seed), "step-length": str(scenario.sumo.step_s)}
-        options["additional-files"] = ",".join(filter(None, [options.get("additional-files"), LOOPS_FILE]))
+        additional = [given.get("additional-files") for given in (options, self.argument_options)]
+        overrides = self.argument_options | {
+            "additional-files": ",".join(filter(None, [*additional, LOOPS_FILE]))
+        }
+        options["end"] = str(self.begin_s + scenario.steps * scenario.control.interval_s)
         if self.flows is None:
-            return options, {}
+            return options | overrides, {}
 
         model, interval_s = scenario.sumo.lane_change_model, scenario.control.interval_s
         rng = np.random.default_rng([scenario.seed, 0])
         planned = write_routes(folder, self.road.net, self.sections, self.flows, interval_s, rng, model)
         options |= {
             "route-files": ROUTES_FILE,
-            "end": str(scenario.steps * interval_s),
             "time-to-teleport": "300",
             "collision.action": "teleport",
         }
         if model == "SL2015":
             options["lateral-resolution"] = str(_SUBLANE_WIDTH_M)
-        return options, planned
+        return options | overrides, planned
+
+    def scripted_demand(self) -> NDArray[np.float64] | None:
+        """The true n for each step, where the script gives it: on one section, with no third lane to move to."""
+        if self.flows is None or len(self.sections) > 1 or len(self.sections[0].gore.lanes) > 2:
+            return None
+        return self.flows.shares().T
+
+    def warnings(self) -> list[str]:
+        fitted = self.scenario.costs.fitted_on
+        misfit = misfit_warning(fitted, self.conditions()) if fitted else None
+        return [*self.notes, misfit] if misfit else list(self.notes)
 
     def conditions(self, section: Section | None = None) -> FittedOn:
         """The road and the mean load of a section (by default the first), as coefficient files record them."""
@@ -88,8 +107,13 @@ def mean_load(flows: Flows) -> dict[str, float]:
 
 def open_site(scenario: Scenario) -> Site:
     """Read and check everything that a run on SUMO needs. Bad input is refused here."""
-    if scenario.road.sumocfg:
-        return _users_scenario(scenario, Path(scenario.road.sumocfg))
+    sumocfg = scenario.road.sumocfg
+    site = _users_scenario(scenario, Path(sumocfg)) if sumocfg else _with_our_traffic(scenario)
+    site.argument_options, site.unknown_arguments = parse_arguments(scenario.sumo.args)
+    return site
+
+
+def _with_our_traffic(scenario: Scenario) -> Site:
     road = scenario.road
     if road.net:
         staging = Staging()
@@ -97,7 +121,13 @@ def open_site(scenario: Scenario) -> Site:
         found = _survey_users(Path(road.net), road.approach_length_m)
         site = Site(scenario, found, _choose(found, scenario, road.net), options=options, staging=staging)
     else:
-        shape = (road.weave_length_m, road.approach_length_m, road.mainline_lanes, road.speed_kmh, road.weaves)
+        shape = (
+            road.weave_length_m,
+            road.approach_length_m,
+            road.mainline_lanes,
+            road.speed_kmh,
+            road.weaves,
+        )
         files, found = _built_in(*shape, scenario.sumo.step_s)
         sections = _choose(found, scenario, "The built-in road")
         site = Site(scenario, found, sections, options={"net-file": NET_FILE}, built_files=files)
@@ -109,8 +139,20 @@ def open_site(scenario: Scenario) -> Site:
     site.scenario = load_scenario(scenario, {"steps": len(site.flows.through)})
     hourly = site.flows.mainline(lanes) + len(site.sections) * site.flows.enter
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
-        raise InputError(f"The run would hold {vehicles:,.0f} vehicles; the limit is {MAX_VEHICLES:,}. Lower steps.")
+        raise InputError(
+            f"The run would hold {vehicles:,.0f} vehicles; the limit is {MAX_VEHICLES:,}. Lower steps."
+        )
     return site
+
+
+def input_files(scenario: Scenario) -> list[Path]:
+    """Every file of the user's that a run reads."""
+    road, counts = scenario.road, scenario.demand.counts
+    named = [Path(name) for name in (road.net, road.sumocfg, *(counts.files if counts else ())) if name]
+    staging = Staging()
+    if road.sumocfg:
+        staging.add_config(Path(road.sumocfg))
+    return [*named, *staging.inputs]
 
 
 def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
@@ -137,13 +179,18 @@ def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str]]:
 def _users_scenario(scenario: Scenario, path: Path) -> Site:
     staging = Staging()
     options = staging.add_config(path)
-    network = next(source for source, name in staging.inputs.items() if name == options["net-file"].split(",")[0])
+    network = next(
+        source for source, name in staging.inputs.items() if name == options["net-file"].split(",")[0]
+    )
     found = _survey_users(network, scenario.road.approach_length_m)
     if options.get("mesosim", "false").lower() in ("true", "1", "yes", "on"):
         raise InputError(f"{path} sets mesosim, which has no lane changes. Turn it off.")
 
     begin_s, end_s = seconds(path, options, "begin", 0), seconds(path, options, "end", -1)
-    resolved: dict[str, Any] = {"sumo.step_s": seconds(path, options, "step-length", 1), "steps": scenario.steps}
+    resolved: dict[str, Any] = {
+        "sumo.step_s": seconds(path, options, "step-length", 1),
+        "steps": scenario.steps,
+    }
     notes = []
     if end_s > 0:
         available = int((end_s - begin_s) / scenario.control.interval_s + 1e-9)
@@ -160,7 +207,9 @@ def _users_scenario(scenario: Scenario, path: Path) -> Site:
         notes.append(f"[demand] is not used: the traffic comes from {path.name}.")
         resolved["demand"] = {}
     sections = _choose(found, scenario, str(network))
-    return Site(load_scenario(scenario, resolved), found, sections, None, begin_s, options, staging, notes=notes)
+    return Site(
+        load_scenario(scenario, resolved), found, sections, None, begin_s, options, staging, notes=notes
+    )
 
 
 def _choose(found: Survey, scenario: Scenario, source: str) -> list[Section]:
@@ -170,13 +219,20 @@ def _choose(found: Survey, scenario: Scenario, source: str) -> list[Section]:
     for name in scenario.road.sections:
         if name not in by_edge:
             reason = f" ({found.rejected[name]})" if name in found.rejected else ""
-            raise InputError(f"road.sections: '{name}' is not a weaving section{reason}. {suggest(name, by_edge)}")
+            raise InputError(
+                f"road.sections: '{name}' is not a weaving section{reason}. {suggest(name, by_edge)}"
+            )
     wanted = [by_edge[name] for name in scenario.road.sections]
     chosen = [section for section in found.sections if not wanted or section in wanted]
+    names = [section.name for section in chosen]
+    for name in scenario.control.only:
+        if name not in names:
+            raise InputError(
+                f"control.only: '{name}' is not one of the run's sections. {suggest(name, names)}"
+            )
     shares = scenario.control.stay_share
-    if isinstance(shares, dict) and set(shares) != {section.name for section in chosen}:
-        names = ", ".join(section.name for section in chosen)
-        raise InputError(f"control.stay_share needs one list for each of these sections: {names}.")
+    if isinstance(shares, dict) and set(shares) != set(names):
+        raise InputError(f"control.stay_share needs one list for each of these sections: {', '.join(names)}.")
     return chosen
 
 

@@ -1,8 +1,10 @@
 """What all four command lines share: how a failure becomes a message and an exit status."""
 
+import contextlib
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import typer
@@ -27,12 +29,61 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, title=title and Text(title, "bold"), title_justify="left", pad_edge=False)
+    table = Table(
+        box=box.SIMPLE_HEAD, title=title and Text(title, "bold"), title_justify="left", pad_edge=False
+    )
     for number, name in enumerate(header):
         table.add_column(Text(name), justify="right" if number else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, shown: bool) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of (done, total). In a log, where a bar cannot move, a line marks each tenth."""
+    if not shown:
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn(title, markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        "left",
+    )
+    # No refresh thread: it would compete with the simulation, and write while SUMO's output is being captured.
+    bar = Progress(
+        *columns, console=console, auto_refresh=False, redirect_stdout=False, speed_estimate_period=600
+    )
+    last_time, last_tenth = 0.0, 0
+
+    def show(done: int, total: int) -> None:
+        nonlocal last_time, last_tenth
+        if not bar.tasks:
+            bar.add_task(title, total=total, completed=done)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done)
+        if console.is_terminal and time.monotonic() > last_time + 0.2:
+            last_time = time.monotonic()
+            bar.refresh()
+        elif (
+            not console.is_terminal
+            and last_tenth < 10 * done // total < 10
+            and (bar.tasks[0].elapsed or 0) > 5
+        ):
+            last_tenth = 10 * done // total
+            console.print(bar.get_renderable())
+
+    try:
+        yield show
+    finally:
+        if bar.tasks:
+            bar.stop()
 
 
 def run_app(app: typer.Typer, name: str) -> None:
@@ -42,8 +93,19 @@ def run_app(app: typer.Typer, name: str) -> None:
         # A console without ξ or Γ must not cost the user a finished run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    command = typer.main.get_command(app)
+    invoke = command.invoke
+
+    def invoke_and_explain(context: Any) -> Any:
+        try:
+            return invoke(context)
+        except KeyboardInterrupt as interrupt:  # Typer would drop its words
+            print(f"Interrupted. {interrupt}".strip(), file=sys.stderr)
+            sys.exit(130)
+
+    command.invoke = invoke_and_explain  # type: ignore[method-assign, assignment]
     try:
-        app(prog_name=name)
+        command(prog_name=name)
     except InputError as error:
         _fail(str(error), 2)
     except RunError as error:

@@ -1,7 +1,7 @@
 """The two kinds of failure that a user is told about without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -21,3 +21,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     more = ", ..." if len(names) > 20 else ""
     return f"Choose from: {', '.join(names[:20])}{more}."
+
+
+def require_choice(name: str, value: str, known: Collection[str]) -> None:
+    if value not in known:
+        raise InputError(f"No {name} is named '{value}'. {suggest(str(value), known)}")

@@ -24,6 +24,14 @@ def known_options() -> dict[str, tuple[str, str, str]]:
     return options
 
 
+def names_output(name: str) -> bool:
+    """Whether a file option is one that SUMO writes."""
+    topic = known_options().get(name, ("", "", ""))[1]
+    return (topic == "output" and not name.endswith("input-file")) or name.endswith(
+        ("output", ".file", "log")
+    )
+
+
 def read_config(path: Path) -> dict[str, str]:
     """The options by their main names. As in SUMO, an element with no value sets nothing."""
     root = read_xml(path, limit_mb=10)
@@ -34,7 +42,9 @@ def read_config(path: Path) -> dict[str, str]:
         if value:
             options[known[element.tag][0] if element.tag in known else element.tag] = value
     if "net-file" not in options:
-        raise InputError(f"{path} names no net-file, so it is not a SUMO configuration. Give a .sumocfg file.")
+        raise InputError(
+            f"{path} names no net-file, so it is not a SUMO configuration. Give a .sumocfg file."
+        )
     return options
 
 

@@ -68,7 +68,11 @@ def write_routes(
     traffic = _Traffic(flows, interval_s, rng)
     for chain in _chains(net, sections):
         first, start = chain.sections[0], chain.sections[0].approach[0]
-        for movement, vph, lane in (("through", flows.through, 0), ("exit", flows.exit, 1), ("lane2", flows.lane2, 1)):
+        for movement, vph, lane in (
+            ("through", flows.through, 0),
+            ("exit", flows.exit, 1),
+            ("lane2", flows.lane2, 1),
+        ):
             _add_stream(traffic, chain, first, movement, vph, str(start.lanes[lane]))
         for lane in start.lanes[2 : len(first.gore.lanes)]:
             _add_stream(traffic, chain, first, "lane2", flows.outer, str(lane))
@@ -77,8 +81,11 @@ def write_routes(
 
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>\n<routes>',
-        f'    <vType id="DEFAULT_VEHTYPE" laneChangeModel={quoteattr(lane_change_model)}/>',
-        *(f'    <route id="{name}" edges={quoteattr(" ".join(edges))}/>' for edges, name in traffic.routes.items()),
+        f'    <vType id="DEFAULT_VEHTYPE" color="235,235,235" laneChangeModel={quoteattr(lane_change_model)}/>',
+        *(
+            f'    <route id="{name}" edges={quoteattr(" ".join(edges))}/>'
+            for edges, name in traffic.routes.items()
+        ),
         *(line for _, line in sorted(traffic.vehicles)),
         "</routes>\n",
     ]

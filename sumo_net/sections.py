@@ -40,6 +40,10 @@ class Section:
         return tuple(stretch.edge for stretch in self.weave)
 
     @property
+    def stretches(self) -> tuple[Stretch, ...]:
+        return (*self.approach, self.entrance, *self.weave, self.exit, self.downstream)
+
+    @property
     def length_m(self) -> float:
         return sum(stretch.length_m for stretch in self.weave)
 

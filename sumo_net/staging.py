@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 from xml.etree.ElementTree import Element
 
 from sumo_net.errors import InputError
-from sumo_net.options import known_options, read_config
+from sumo_net.options import known_options, names_output, read_config
 from sumo_net.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
 from sumo_net.writing import whole_file, write_xml
 
@@ -50,11 +50,13 @@ class Staging:
                 options[name] = str(path.parent.resolve() / value)
             elif kind != "FILE" and name not in _WRITING_PARAMETERS:
                 options[name] = value
-            elif (topic == "output" and not name.endswith("input-file")) or name.endswith(("output", ".file")):
+            elif names_output(name):
                 options[name] = ",".join(self._output(path, item) for item in _items(value))
             elif topic != "gui_only" or all((path.parent / item).is_file() for item in _items(value)):
                 may_name_files = name in ("additional-files", "route-files")
-                options[name] = ",".join(self.add(path.parent / item, may_name_files) for item in _items(value))
+                options[name] = ",".join(
+                    self.add(path.parent / item, may_name_files) for item in _items(value)
+                )
         return options
 
     def add(self, path: Path, may_name_files: bool = False) -> str:

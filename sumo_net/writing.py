@@ -10,7 +10,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import EllipsisType
+from typing import TYPE_CHECKING, Any, Final, TypeAlias
 from xml.etree import ElementTree
 
 from sumo_net.errors import InputError, RunError
@@ -19,19 +20,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 CLAIM_FILE = ".sumo-weave"
+# Where results go: a folder, nowhere (None), or a new dated folder in runs/.
+NEW_FOLDER: Final = ...
+Out: TypeAlias = Path | str | EllipsisType | None
 
 # What a spreadsheet would run. OpenStreetMap edge ids such as -123#0 are harmless, and stay as they are.
 _FORMULA = re.compile(r"'*(?:[=+@\t\r]|-(?![\w#.:-]*$))")
 
 
-def claim_folder(folder: Path | str | None, name: str = "run") -> Path:
+def claim_folder(folder: Out, name: str = "run") -> Path:
     """Make a folder that no other run can take: `folder`, which must be empty, or a new one in runs/."""
-    if folder is None:
-        slug = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:40] or "run"
-        stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
-        candidates = [Path("runs", stem if n == 1 else f"{stem}-{n}") for n in range(1, 100)]
-    else:
-        candidates = [Path(folder)]
+    candidates = [Path(folder)] if isinstance(folder, Path | str) else list(_dated_folders(name))
     for candidate in candidates:
         try:
             candidate.mkdir(parents=True, exist_ok=True)
@@ -41,8 +40,34 @@ def claim_folder(folder: Path | str | None, name: str = "run") -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(f"Cannot write to {candidate}: {error.strerror}. Choose another --out.") from error
+            raise InputError(
+                f"Cannot write to {candidate}: {error.strerror}. Choose another --out."
+            ) from error
     raise InputError(f"{candidates[0]} already holds other things. Give --out a new or empty folder.")
+
+
+@contextmanager
+def batch_folder(out: Out, name: str) -> Iterator[Path | None]:
+    """The folder for work that can resume. A new one in runs/ goes again if the work never began."""
+    if not isinstance(out, EllipsisType):
+        yield None if out is None else Path(out)
+        return
+    folder = claim_folder(out, name)
+    claim = (folder / CLAIM_FILE).rename(folder / ".batch.claim")
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"To resume, repeat the command with --out {folder}") from None
+    finally:
+        claim.unlink()
+        if not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _dated_folders(name: str) -> Iterator[Path]:
+    slug = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:40] or "run"
+    stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
+    return (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in range(1, 100))
 
 
 @contextmanager

@@ -38,7 +38,7 @@ def simulate(drivers: Drivers, demand: Array) -> Trajectory:
     """Run through `demand`, of shape (3, steps). A step whose demand is NaN has no traffic to learn from."""
     steps = demand.shape[1]
     means, estimates = np.empty((steps, 3)), np.empty((steps, 3))
-    has_traffic = np.isfinite(demand).all(axis=0).tolist()
+    has_traffic = np.isfinite(demand.sum(axis=0)).tolist()
     for step, shares in enumerate(demand.T):
         means[step] = current = drivers.policies.means()
         if has_traffic[step]:

@@ -62,7 +62,9 @@ class Costs:
         c = coefficients
         self.n = np.asarray(n, dtype=float)
         n_enter, n_exit, n_2 = self.n
-        stay = Line(c.c1t * c.alpha + c.c1m * (c.omega * n_exit + n_enter), c.c1t * (c.beta * n_exit + n_enter))
+        stay = Line(
+            c.c1t * c.alpha + c.c1m * (c.omega * n_exit + n_enter), c.c1t * (c.beta * n_exit + n_enter)
+        )
         bypass = Line(c.c2t * c.gamma + c.c2m * (c.rho * n_2 + c.delta * n_exit), c.c2t * n_2)
         self._stay, self._bypass = stay, bypass
         self._entering, self._exiting, self._lane2 = c.other_classes(self.n, stay)

@@ -30,4 +30,6 @@ def trajectory(start: float, times: Array, costs: Costs, mix: Mix) -> Array:
     from scipy.integrate import solve_ivp
 
     span = (float(times[0]), float(times[-1]))
-    return solve_ivp(lambda _, x: velocity(x, costs, mix), span, [start], t_eval=times, rtol=1e-9, atol=1e-12).y[0]
+    return solve_ivp(
+        lambda _, x: velocity(x, costs, mix), span, [start], t_eval=times, rtol=1e-9, atol=1e-12
+    ).y[0]

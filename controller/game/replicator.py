@@ -13,7 +13,9 @@ ADAPTIVE_MAX_RATE = 1.0
 class Policies:
     """Each driver's chance of staying, π. A floor keeps π off 0 and 1, which absorb."""
 
-    def __init__(self, fleet: Fleet, initial: float = 0.5, floor: float = 0.0, adaptive: bool = False) -> None:
+    def __init__(
+        self, fleet: Fleet, initial: float = 0.5, floor: float = 0.0, adaptive: bool = False
+    ) -> None:
         self.fleet = fleet
         self.pi: Array = np.full(len(fleet.theta), min(max(initial, floor), 1 - floor))
         self.clipped_updates = 0

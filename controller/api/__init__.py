@@ -1,0 +1,1 @@
+"""The public functions. Each joins a study to its report, and each command is a call of one."""

@@ -1,0 +1,66 @@
+"""One run, on SUMO or on the agent-based model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from controller.cosim.connection import Backend
+from controller.cosim.results import RunResult
+from controller.cosim.run import run_on_abm, run_on_sumo
+from controller.game.costs import Coefficients
+from scenarios.load import load_scenario
+from scenarios.settings import Scenario
+from scenarios.site import open_site
+from sumo_net.console import progress_bar
+from sumo_net.errors import require_choice
+from sumo_net.writing import Out, claim_folder
+
+
+def run(
+    scenario: str | Path | Scenario,
+    out: Out = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    backend: Backend = "libsumo",
+    gui: bool = False,
+    report: bool = True,
+    progress: bool = False,
+    coefficients: Coefficients | None = None,
+) -> RunResult:
+    """Run a scenario on SUMO. `coefficients` replaces its [costs], and may be a subclass with other formulas."""
+    require_choice("backend", backend, get_args(Backend))
+    site = open_site(load_scenario(scenario, overrides))
+    folder = None if out is None else claim_folder(out, site.scenario.name)
+    report = report and folder is not None
+    try:
+        with progress_bar("Steps", progress) as show:
+            options: dict[str, Any] = {"backend": backend, "gui": gui, "replay": report, "progress": show}
+            result = run_on_sumo(site, folder, coefficients=coefficients, **options)
+    except KeyboardInterrupt:
+        if folder and (folder / "summary.json").exists():
+            raise KeyboardInterrupt(f"The steps so far are in {folder}, marked incomplete.") from None
+        raise
+    return _reported(result, report)
+
+
+def abm(
+    scenario: str | Path | Scenario,
+    out: Out = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    report: bool = True,
+    coefficients: Coefficients | None = None,
+) -> RunResult:
+    """Run a scenario on the agent-based model alone."""
+    result = run_on_abm(load_scenario(scenario, overrides), coefficients)
+    if out is not None:
+        result.save(claim_folder(out, f"{result.scenario.name}-abm"))
+    return _reported(result, report)
+
+
+def _reported(result: RunResult, report: bool) -> RunResult:
+    if report and result.folder:
+        from controller.report.run_page import write_run_report
+
+        write_run_report(result, result.folder)
+    return result

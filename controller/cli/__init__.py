@@ -1,0 +1,16 @@
+"""The command line: arguments in, calls out, messages. Heavy imports wait until a command needs them."""
+
+from controller.cli import batches, single, theory
+from sumo_net.console import new_app, run_app
+
+app = new_app("Stay or Bypass at a freeway weave, on SUMO. With no command, runs --scenario.")
+app.callback(invoke_without_command=True)(single.run)
+app.command("list")(theory.list_scenarios)
+app.command()(theory.equilibrium)
+app.command()(single.abm)
+app.command()(batches.sweep)
+app.command()(batches.compare)
+
+
+def main() -> None:
+    run_app(app, "sumo-weave")

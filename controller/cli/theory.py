@@ -1,0 +1,79 @@
+"""The commands that need no simulation."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import CoefficientFile
+from scenarios.load import built_in_names, load_scenario
+from sumo_net.console import print_table
+from sumo_net.errors import InputError
+from sumo_net.writing import to_json
+
+_LABELS = {
+    "xi": "ξ, selfish",
+    "gamma": "Γ, social optimum",
+    "sorted": "Sorted equilibrium",
+    "mean_field": "Mean-field equilibrium",
+    "social_cost": "Social cost at the sorted point",
+    "social_cost_selfish": "Social cost at ξ",
+    "social_cost_optimal": "Social cost at Γ",
+    "p1": "p1, where CAVs start to matter",
+    "p2": "p2, where more add nothing",
+    "theta_eff_deg": "θ_eff, degrees",
+    "rho_f": "ρ_F",
+    "lambda_f": "λ_F",
+    "p_eff": "p_eff",
+}
+
+
+def list_scenarios() -> None:
+    """List the built-in scenarios."""
+    for name in built_in_names():
+        print(f"{name:<13}{load_scenario(name).description}")
+
+
+def equilibrium(
+    demand: Annotated[
+        str, typer.Option(metavar="ENTER,EXIT,LANE2", help="Shares or flows; scaled to sum to 1.")
+    ],
+    penetration: Annotated[float, typer.Option(metavar="P", help="The share of CAVs.")] = 0.9,
+    theta: Annotated[
+        str, typer.Option(metavar="DEG", help="The CAVs' altruism angle, or several: 30,90.")
+    ] = "90",
+    theta_shares: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The proportions of those angles.")
+    ] = None,
+    coefficients: CoefficientFile = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Print ξ, Γ and the equilibria of a mixed fleet at one demand."""
+    from controller.api.theory import equilibrium as solve
+
+    shares = _numbers("--theta-shares", theta_shares) if theta_shares else None
+    result = solve(
+        _numbers("--demand", demand),
+        penetration,
+        _numbers("--theta", theta),
+        shares,
+        coefficients or "published",
+    )
+    if as_json:
+        print(to_json(result))
+        return
+    title = "n = ({:.3f}, {:.3f}, {:.3f})".format(*result["demand"])
+    print_table([title, ""], [[label, f"{result[name]:.6f}"] for name, label in _LABELS.items()])
+    print(f"Case: {result['case']}.")
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    def read(word: str) -> float:
+        numerator, slash, denominator = word.partition("/")
+        return float(numerator) / float(denominator) if slash else float(word)
+
+    try:
+        return [read(word) for word in text.split(",")]
+    except (ValueError, ZeroDivisionError) as error:
+        raise InputError(
+            f"{option} is '{text}'. Give numbers with commas between, as in 0.2,0.2,0.6."
+        ) from error

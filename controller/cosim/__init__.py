@@ -1,0 +1,1 @@
+"""One run against SUMO. Start reading at loop.py."""

@@ -1,0 +1,81 @@
+"""Who stays. A vehicle stays if u < π, and u is uniform, so drivers with a given π stay in that share.
+
+A matched draw takes u as the rank of a score among recent vehicles, which makes the bypassers those best
+placed to bypass. To add a strategy, write a score and name it in SCORES and in `control.draw`.
+"""
+
+import hashlib
+import struct
+from bisect import bisect_left, bisect_right, insort
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+RECENT_VEHICLES = 200
+_LOOKAHEAD_M = 200.0
+_APPROACH_TIME_S = 30.0
+_TWICE_DECELERATION = 9.0
+_THREE_INTEGERS = struct.Struct("<3Q")
+
+
+def chances(seed: int, key: str) -> tuple[float, float, float]:
+    """Three uniform numbers that depend on nothing else, so paired runs treat a vehicle alike."""
+    first, second, third = _THREE_INTEGERS.unpack(
+        hashlib.blake2b(f"{seed} {key}".encode(), digest_size=24).digest()
+    )
+    return (first >> 11) / 2**53, (second >> 11) / 2**53, (third >> 11) / 2**53
+
+
+def desired_speed(vehicles: Any, vehicle: str) -> float:
+    return vehicles.getSpeedFactor(vehicle)
+
+
+def gaps_at_hand(vehicles: Any, vehicle: str) -> float:
+    """In m/s: high for a fast driver who has a safe gap beside it, gains by taking it, and slows nobody."""
+    speed_of = vehicles.getSpeed
+    speed, desired = speed_of(vehicle), vehicles.getAllowedSpeed(vehicle)
+    in_lane_1 = in_lane_2 = desired
+    shortfall_m = harm = 0.0
+    ahead = vehicles.getLeader(vehicle, _LOOKAHEAD_M)
+    if ahead and ahead[0]:
+        in_lane_1 = min(desired, speed_of(ahead[0]) + max(0.0, ahead[1] - speed) / _APPROACH_TIME_S)
+    for leader, gap_m in vehicles.getNeighbors(vehicle, 0b10):
+        theirs = speed_of(leader)
+        shortfall_m = max(shortfall_m, _safe_gap(speed, theirs) - gap_m)
+        in_lane_2 = min(in_lane_2, theirs + max(0.0, gap_m - speed) / _APPROACH_TIME_S)
+    for follower, gap_m in vehicles.getNeighbors(vehicle, 0b00):
+        theirs = speed_of(follower)
+        shortfall_m = max(shortfall_m, _safe_gap(theirs, speed) - gap_m)
+        harm = max(harm, theirs - in_lane_2 - (gap_m - speed) / _APPROACH_TIME_S)
+    blocked = 2 + min(shortfall_m, 30) / 15 if shortfall_m > 0 else 0
+    return desired - blocked + 0.5 * (in_lane_2 - in_lane_1) - 0.5 * harm
+
+
+def _safe_gap(follower_speed: float, leader_speed: float) -> float:
+    """Krauss's, for a reaction time of a second."""
+    return follower_speed + (follower_speed**2 - leader_speed**2) / _TWICE_DECELERATION
+
+
+SCORES: dict[str, Callable[[Any, str], float] | None] = {
+    "gaps": gaps_at_hand,
+    "speed": desired_speed,
+    "independent": None,
+}
+
+
+class Ranks:
+    """Turns scores into uniform numbers, whatever their distribution, and also when they are all equal."""
+
+    def __init__(self) -> None:
+        self._arrivals: deque[float] = deque()
+        self._ordered: list[float] = []
+
+    def quantile(self, score: float, tie_break: float) -> float:
+        ordered = self._ordered
+        below = bisect_left(ordered, score)
+        rank = (below + tie_break * (bisect_right(ordered, score) - below + 1)) / (len(ordered) + 1)
+        insort(ordered, score)
+        self._arrivals.append(score)
+        if len(ordered) > RECENT_VEHICLES:
+            del ordered[bisect_left(ordered, self._arrivals.popleft())]
+        return rank

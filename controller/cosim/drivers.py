@@ -1,0 +1,63 @@
+"""A scenario's standing fleet, and the theory that a run is compared with."""
+
+import numpy as np
+
+from controller.game.abm import Drivers, simulate
+from controller.game.beliefs import Beliefs
+from controller.game.costs import Array, Coefficients, Costs
+from controller.game.equilibria import mean_field_share, optimal_share, selfish_share, sorted_share
+from controller.game.fleet import Mix, make_fleet
+from controller.game.replicator import Policies
+from scenarios.settings import Scenario
+
+SHARE_NAMES = ("enter", "exit", "2")
+
+
+def make_drivers(scenario: Scenario, section: int = 0, coefficients: Coefficients | None = None) -> Drivers:
+    """The same people at every section, with policies and noise of that section's own."""
+    settings, sensing = scenario.fleet, scenario.sensing
+    fleet = make_fleet(
+        settings.size,
+        Mix(settings.penetration, settings.angles_deg, settings.theta_shares),
+        np.random.default_rng([scenario.seed, 1]),
+        eta=settings.eta,
+        eta_cav=settings.eta_cav,
+        eta_spread=settings.eta_spread,
+    )
+    noise = np.random.Generator(np.random.SFC64([scenario.seed, 2, section]))
+    return Drivers(
+        Policies(fleet, settings.initial_pi, settings.pi_floor, settings.adaptive),
+        Beliefs(sensing.estimator, settings.size, sensing.sigma, sensing.forgetting, noise),
+        coefficients or Coefficients(**scenario.costs.values()),
+    )
+
+
+def share_columns(prefix: str, shares: Array) -> dict[str, Array]:
+    return {f"{prefix}_{name}": row for name, row in zip(SHARE_NAMES, shares, strict=True)}
+
+
+def theory_columns(drivers: Drivers, demand: Array) -> dict[str, Array]:
+    """The analytic curves at the true demand, which has shape (3, steps)."""
+    costs, mix = Costs(demand, drivers.coefficients), drivers.policies.fleet.mix
+    return {
+        "xi": selfish_share(costs),
+        "gamma": optimal_share(costs),
+        "equilibrium": sorted_share(costs, mix),
+        "mean_field": mean_field_share(costs, mix),
+    }
+
+
+def abm_columns(drivers: Drivers, demand: Array) -> dict[str, Array]:
+    """A run of the agent-based model, as the columns of a steps table."""
+    path = simulate(drivers, demand)
+    return {
+        "stay_share": path.mean_pi,
+        "mean_pi": path.mean_pi,
+        **theory_columns(drivers, demand),
+        "abm": path.mean_pi,
+        "mean_pi_cav": path.mean_pi_cav,
+        "mean_pi_hdv": path.mean_pi_hdv,
+        "social_cost": Costs(demand, drivers.coefficients).social(path.mean_pi),
+        **share_columns("n", demand),
+        **share_columns("estimated", path.estimate),
+    }

@@ -1,0 +1,58 @@
+"""What a vehicle's route and class say about it at one section."""
+
+from controller.cosim.connection import Sumo
+from sumo_net.find import Net
+from sumo_net.sections import Section
+
+# A vehicle that must leave lane 1 or lane 2 within this distance past the gore has no free choice.
+ROUTE_MARGIN_M = 400.0
+
+
+class Movements:
+    """Answers are kept by route id, which changes when a vehicle is rerouted."""
+
+    def __init__(self, sumo: Sumo, net: Net, section: Section) -> None:
+        self._vehicle, self._section = sumo.vehicle, section
+        stretches = (*section.approach, section.weave[0])
+        self._lanes = [net.getLane(lane) for stretch in stretches for lane in stretch.lane_ids[:2]]
+        self._choices = {stretch.edge: stretch.lane_ids[:2] for stretch in section.approach}
+        self._outer_lanes = {lane for stretch in section.approach for lane in stretch.lane_ids[1:]}
+        self._by_route: dict[str, str | None] = {}
+        self._exemptions: dict[tuple[str, str], str | None] = {}
+
+    def of(self, vehicle: str) -> str | None:
+        """'enter', 'exit' or 'mainline'; None if the route ends before the section."""
+        route = self._vehicle.getRouteID(vehicle)
+        if route not in self._by_route:
+            self._by_route[route] = self._section.movement_of(self._vehicle.getRoute(vehicle))
+        return self._by_route[route]
+
+    def has_left_lane_1(self, vehicle: str) -> bool:
+        """It may change lane in the very step in which it crosses the loop."""
+        return self._vehicle.getLaneID(vehicle) in self._outer_lanes
+
+    def still_approaching(self, vehicle: str) -> bool:
+        edge = self._vehicle.getRoadID(vehicle)
+        return (edge in self._choices or edge.startswith(":")) and self.of(vehicle) == "mainline"
+
+    def exemption(self, vehicle: str) -> str | None:
+        """Why a lane-1 through vehicle has no choice to make: 'barred' from a lane, or its 'route'."""
+        key = (self._vehicle.getRouteID(vehicle), self._vehicle.getVehicleClass(vehicle))
+        if key in self._exemptions:
+            return self._exemptions[key]
+        reason = None
+        if key[1] != "ignoring" and not all(lane.allows(key[1]) for lane in self._lanes):
+            reason = "barred"
+        elif (choices := self._choices.get(self._vehicle.getRoadID(vehicle))) is None:
+            return None  # inside a junction, where SUMO describes only the one lane
+        elif self._must_change_soon(vehicle, choices):
+            reason = "route"
+        self._exemptions[key] = reason
+        return reason
+
+    def _must_change_soon(self, vehicle: str, choices: list[str]) -> bool:
+        needed_m = self._vehicle.getLanePosition(vehicle) + self._section.approach_m + ROUTE_MARGIN_M
+        lanes = {
+            lane: (reach_m, changes) for lane, reach_m, _, changes, *_ in self._vehicle.getBestLanes(vehicle)
+        }
+        return any(lanes[lane][1] != 0 and lanes[lane][0] < needed_m for lane in choices)

@@ -1,0 +1,77 @@
+"""Where the stay share settled in each phase of demand, and how long it took after a change."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controller.game.metrics import recovery_time, tracking_error
+from scenarios.settings import Scenario
+
+TAIL_STEPS = 100
+_MEANS = (
+    "mean_pi",
+    "xi",
+    "gamma",
+    "equilibrium",
+    "mean_field",
+    "abm",
+    "mean_pi_cav",
+    "mean_pi_hdv",
+    "social_cost",
+)
+
+
+def phase_starts(scenario: Scenario, steps: int) -> list[int]:
+    return sorted({0, *(change.step for change in scenario.demand.changes if change.step < steps)})
+
+
+def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, Any]]:
+    """Means over each phase's last 100 steps, or its second half if that is shorter. Sections are pooled."""
+    if steps.empty:
+        return []
+    count = int(steps["step"].max()) + 1
+    grid = {name: steps[name].to_numpy(float).reshape(-1, count) for name in ("stay_share", *_MEANS)}
+    on_road = "through_vehicles" in steps
+    weights = steps["through_vehicles"].to_numpy(float).reshape(-1, count) if on_road else np.ones((1, count))
+    vehicles = weights.sum(axis=0)
+    share = np.nansum(grid["stay_share"] * weights, axis=0) / np.where(vehicles > 0, vehicles, np.nan)
+    target, abm = grid["equilibrium"].mean(axis=0), grid["abm"].mean(axis=0)
+
+    phases = []
+    for start, end in pairwise([*phase_starts(scenario, count), count]):
+        whole, tail = slice(start, end), slice(end - min(TAIL_STEPS, (end - start + 1) // 2), end)
+        known = np.isfinite(share[tail] + target[tail])
+        phase = {
+            "start_step": start,
+            "end_step": end,
+            "tail_start_step": tail.start,
+            "stay_share": _mean(share[tail], vehicles[tail]),
+            **{name: _mean(grid[name][:, tail]) for name in _MEANS},
+            "tracking_rmse": tracking_error(share[tail][known], target[tail][known]) if known.any() else None,
+        }
+        if on_road:
+            phase["through_vehicles"] = int(vehicles[tail].sum())
+        if start:
+            phase["recovery_steps"] = recovery_time(share[whole], vehicles[whole], target[whole])
+            phase["abm_recovery_steps"] = recovery_time(abm[whole], np.ones(end - start), target[whole])
+        phases.append(phase)
+    return phases
+
+
+def phase_figures(phases: list[dict[str, Any]]) -> dict[str, Any]:
+    """The last phase's figures under their own names, and those of the one before it as before_*."""
+    if not phases:
+        return dict.fromkeys(("stay_share", *_MEANS))
+    figures = {name: value for name, value in phases[-1].items() if not name.endswith("_step")}
+    if len(phases) > 1:
+        figures |= {f"before_{name}": phases[-2][name] for name in ("stay_share", *_MEANS)}
+    return figures
+
+
+def _mean(values: np.ndarray, weights: np.ndarray | None = None) -> float | None:
+    known = np.isfinite(values)
+    if not known.any():
+        return None
+    return float(np.average(values[known], weights=None if weights is None else weights[known]))

@@ -1,0 +1,156 @@
+"""The controller of one weaving section: its vehicles, its drivers and its records."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from controller.cosim.commands import LaneCommands
+from controller.cosim.connection import Sumo
+from controller.cosim.detectors import DemandMeter, RouteTally
+from controller.cosim.draws import SCORES, Ranks, chances
+from controller.cosim.feedback import MeasuredCosts
+from controller.cosim.movements import Movements
+from controller.cosim.records import Interval, Passage
+from controller.game.abm import Drivers
+from controller.game.costs import Costs
+from scenarios.site import Site
+from sumo_net.loops import place_loops
+from sumo_net.sections import Section
+
+RAMP_LANE = 0
+
+
+class SectionControl:
+    def __init__(
+        self, sumo: Sumo, site: Site, section: Section, drivers: Drivers, colour: bool = False
+    ) -> None:
+        self.section, self.drivers = section, drivers
+        self.passages: dict[str, Passage] = {}
+        self.crossings: dict[
+            str, tuple[str, int, int, float]
+        ] = {}  # movement, lane, step and time at the gore
+        self.intervals: list[Interval] = []
+        self.commands_lost = 0
+        self.movements = Movements(sumo, site.road.net, section)
+        self.commands = LaneCommands(sumo, colour)
+
+        control, loops = site.scenario.control, place_loops(section)
+        self._sumo, self._control, self._seed = sumo, control, site.scenario.seed
+        self._on_loop = sumo.loop.getLastStepVehicleIDs
+        self._approach_loop = loops.approach[0].name
+        self._gore_loops = [(lane, loop.name) for lane, loop in enumerate(loops.gore, start=1)]
+        self._gore_loops += [(RAMP_LANE, loop.name) for loop in loops.on_ramp]
+        self._meter, self._tally = DemandMeter(sumo, loops), RouteTally()
+        self._scripted_demand = site.scripted_demand()
+        self._score, self._ranks = SCORES[control.draw], Ranks()
+        self._is_cav = drivers.policies.fleet.is_cav.tolist()
+        commands = control.commands if not control.only or section.name in control.only else "off"
+        self._commanded_kinds = {"all": ("cav", "hdv"), "cav": ("cav",), "off": ()}[commands]
+        fixed = control.stay_share
+        self._schedule = fixed[section.name] if isinstance(fixed, dict) else [] if fixed is None else [fixed]
+        self._measured_costs = MeasuredCosts(sumo, loops) if control.feedback == "measured" else None
+        self._own_chances = section is not site.sections[0]  # or a vehicle would draw alike at every section
+        self._open_interval()
+
+    def watch(self, now: float) -> None:
+        """One simulation step. The work is a few loops' vehicle lists, and each new vehicle on them."""
+        on_loop = self._on_loop
+        for vehicle in on_loop(self._approach_loop):
+            if vehicle not in self.passages and vehicle not in self.crossings:
+                try:  # noqa: SIM105 (suppress() costs more than the calls it would guard)
+                    self._bind(vehicle, now)
+                except self._sumo.refusal:  # removed in this very step
+                    pass
+        for lane, loop in self._gore_loops:
+            for vehicle in on_loop(loop):
+                if vehicle not in self.crossings:
+                    try:  # noqa: SIM105
+                        self._cross_gore(vehicle, lane, now)
+                    except self._sumo.refusal:
+                        pass
+        self.commands.follow_up(now)
+        if self._measured_costs:
+            self._measured_costs.watch(now)
+
+    def _bind(self, vehicle: str, now: float) -> None:
+        """Give a lane-1 through vehicle a driver, and that driver's choice as a command."""
+        if self.movements.of(vehicle) != "mainline" or self.movements.has_left_lane_1(vehicle):
+            return
+        if reason := self.movements.exemption(vehicle):
+            self.passages[vehicle] = Passage(reason)
+            return
+        who, chance, exploring = chances(self._seed, vehicle)
+        driver = int(who * len(self._is_cav))
+        pi = self.drivers.policies.pi.item(driver) if self._fixed_share is None else self._fixed_share
+        passage = self.passages[vehicle] = Passage(None, driver, "cav" if self._is_cav[driver] else "hdv", pi)
+        if passage.kind not in self._commanded_kinds:
+            return
+        if self._own_chances:
+            _, chance, exploring = chances(self._seed, f"{vehicle} {self.section.name}")
+        fair_sample = self._measured_costs is not None and exploring < self._control.exploration
+        if self._score and not fair_sample:
+            chance = self._ranks.quantile(self._score(self._sumo.vehicle, vehicle), chance)
+        passage.command = "stay" if chance < pi else "bypass"
+        self.commands.give(vehicle, passage.command, chance, now)
+        if fair_sample and self._measured_costs:
+            expected = self._policies[self._control.commands == "cav"]
+            self._measured_costs.add_trial(vehicle, (passage.command == "stay") - expected)
+
+    def _cross_gore(self, vehicle: str, lane: int, now: float) -> None:
+        """Release the vehicle, and note the lane that it is really in."""
+        passage = self.passages.get(vehicle)
+        if passage is not None:
+            self.commands.release(vehicle)
+        movement = "enter" if lane == RAMP_LANE else self.movements.of(vehicle) or "mainline"
+        if movement == "mainline":
+            movement = "lane2" if passage is None else "through"
+        self.crossings[vehicle] = (movement, lane, len(self.intervals), now)
+        if lane <= 2 or movement == "exit":
+            self._seen[movement] += 1
+        if passage is not None and passage.driver is not None and movement == "through":
+            passage.realised = "stay" if lane == 1 else "bypass"
+            self._seen[passage.realised] += 1
+
+    def learn(self, now: float) -> None:
+        """The end of a control interval: measure, update the beliefs, and take one replicator step."""
+        seen, drivers = self._seen, self.drivers
+        counts, measured = self._meter.read(seen["through"])
+        if self._scripted_demand is None:
+            true = self._tally.add(seen["enter"], seen["exit"], seen["lane2"])
+        else:
+            true = self._scripted_demand[len(self.intervals)]
+        if not math.isnan(measured[0] + true[0]):
+            drivers.beliefs.update(measured, true)
+        estimated = drivers.beliefs.mean()
+
+        through = seen["stay"] + seen["bypass"]
+        if through and self._fixed_share is None and not math.isnan(estimated[0]):
+            if self._measured_costs is None:
+                drivers.learn(seen["stay"] / through)
+            else:
+                private, social = (
+                    np.array(self._measured_costs.advantages_s(now)) / self._control.seconds_per_cost
+                )
+                drivers.policies.step(private, social, Costs(estimated, drivers.coefficients).slope)
+        self.intervals.append(
+            Interval(seen["stay"], through, self._policies, counts, true, measured, estimated)
+        )
+        self._release_strays()
+        self._open_interval()
+
+    def _open_interval(self) -> None:
+        self._seen = dict.fromkeys(("through", "enter", "exit", "lane2", "stay", "bypass"), 0)
+        share = self._schedule[min(len(self.intervals), len(self._schedule) - 1)] if self._schedule else None
+        self._fixed_share = share
+        self._policies = self.drivers.policies.means() if share is None else (share, share, share)
+
+    def _release_strays(self) -> None:
+        """Vehicles that will never cross the gore as through vehicles: removed, teleported or rerouted."""
+        for vehicle in list(self.commands.held):
+            with contextlib.suppress(self._sumo.refusal):
+                if self.movements.still_approaching(vehicle):
+                    continue
+            self.commands_lost += 1
+            with contextlib.suppress(self._sumo.refusal):
+                self.commands.release(vehicle)

@@ -1,0 +1,61 @@
+"""One look for every figure. Nothing here touches pyplot, or the user's own Matplotlib settings."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from sumo_net.writing import whole_file
+
+# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+GREY, BLACK = "#7a848d", "#1c2329"
+_STYLE: Any = {
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "grid.color": "#e9ecef",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "svg.hashsalt": "sumo-weave",
+    "text.parse_math": False,  # a $ in a user's name is only a $
+}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For every function that makes or saves a figure."""
+
+    @functools.wraps(draw)
+    def with_style(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            return draw(*arguments, **keywords)
+
+    return with_style
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A page-wide figure and its axes, row by row. `height` is a row's, in inches."""
+    figure = Figure(figsize=(9.6, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+@styled
+def save_figure(figure: Figure, stem: Path) -> None:
+    """As SVG, for a paper, and as PNG."""
+    for kind, metadata in (("svg", {"Date": None}), ("png", {})):
+        with whole_file(stem.with_name(f"{stem.name}.{kind}")) as partial:
+            figure.savefig(partial, format=kind, dpi=150, metadata=metadata)

@@ -1,0 +1,48 @@
+"""Figures as text, alike on a page and in the terminal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sumo_net.console import print_table
+
+MISSING = "–"
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    prose: bool = False  # cells are words, so they align left
+
+    def print(self, title: str | None = None) -> None:
+        print_table(self.header, self.rows, title)
+
+    def markdown(self) -> str:
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "".join(
+            "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |\n" for line in lines
+        )
+
+
+def exists(value: Any) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def number(value: Any, spec: str = ".3f") -> str:
+    return format(value, spec).replace("-", "−") if exists(value) else MISSING
+
+
+def with_interval(mean: Any, low: Any, high: Any, spec: str = ".3f") -> str:
+    """'0.612 (0.601 to 0.623)', or the mean alone where there is no interval."""
+    bounds = f" ({number(low, spec)} to {number(high, spec)})" if exists(low) and exists(high) else ""
+    return number(mean, spec) + bounds
+
+
+def seed_range(seeds: Sequence[int]) -> str:
+    return (
+        f"seed {seeds[0]}"
+        if len(set(seeds)) == 1
+        else f"{len(set(seeds))} seeds, {min(seeds)} to {max(seeds)}"
+    )

@@ -1,0 +1,20 @@
+"""The one runner for every batch: jobs in, outcomes out, resumable, on this machine's cores or on Dask."""
+
+from controller.studies.batch.folders import resumable_folder
+from controller.studies.batch.jobs import Job, Outcome, Workers, replicate
+from controller.studies.batch.runner import run_batch
+from controller.studies.batch.tables import Estimate, estimate, means_table, require_success, runs_table
+
+__all__ = [
+    "Estimate",
+    "Job",
+    "Outcome",
+    "Workers",
+    "estimate",
+    "means_table",
+    "replicate",
+    "require_success",
+    "resumable_folder",
+    "run_batch",
+    "runs_table",
+]

@@ -1,0 +1,81 @@
+"""A batch's outcomes as tables, and means over seeds with their 95% intervals."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from controller.studies.batch.jobs import Outcome
+from sumo_net.errors import RunError
+
+_NOT_FIGURES = ("run", "seed", "status", "error", "format", "complete", "scenario", "engine", "warnings")
+
+
+class Estimate(NamedTuple):
+    """The bounds are NaN with fewer than two values, and the mean with none."""
+
+    mean: float
+    low: float
+    high: float
+    n: int
+
+
+def estimate(values: ArrayLike) -> Estimate:
+    """Student's interval over the values that exist."""
+    from scipy.special import stdtrit
+
+    known = np.asarray(values, dtype=float)
+    known = known[np.isfinite(known)]
+    if known.size < 2:
+        return Estimate(float(known[0]) if known.size else np.nan, np.nan, np.nan, known.size)
+    mean, margin = known.mean(), stdtrit(known.size - 1, 0.975) * known.std(ddof=1) / np.sqrt(known.size)
+    return Estimate(float(mean), float(mean - margin), float(mean + margin), known.size)
+
+
+def runs_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """One row a job: its number, seed and labels, how it ended, and its result's plain figures."""
+    rows = []
+    for number, outcome in enumerate(outcomes):
+        labels = {name: _cell(value) for name, value in outcome.job.labels.items()}
+        row = {"run": number, "seed": outcome.job.scenario.seed, **labels}
+        row |= {"status": "failed" if outcome.error else "ok", "error": outcome.error}
+        figures = {
+            name: value for name, value in outcome.result.items() if not isinstance(value, dict | list)
+        }
+        if "warnings" in outcome.result:
+            figures["warnings"] = " ".join(outcome.result["warnings"])
+        rows.append(row | {name: value for name, value in figures.items() if name not in row})
+    return pd.DataFrame(rows)
+
+
+def means_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """One row a setting. Each figure has its mean, X_low and X_high, and X_n: the runs in which it exists."""
+    figures = [
+        str(name) for name in runs if name not in (*by, *_NOT_FIGURES) and runs[name].dtype.kind in "fi"
+    ]
+    rows = []
+    for setting, group in runs.groupby(list(by), sort=False, dropna=False) if by else [((), runs)]:
+        failed = int((group["status"] != "ok").sum())
+        row: dict[str, Any] = {**dict(zip(by, setting, strict=True)), "runs": len(group), "failed": failed}
+        for name, values in zip(figures, group[figures].to_numpy(float).T, strict=True):
+            row |= dict(
+                zip((name, f"{name}_low", f"{name}_high", f"{name}_n"), estimate(values), strict=True)
+            )
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def require_success(outcomes: Sequence[Outcome]) -> None:
+    """For analyses that need every run."""
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        raise RunError(
+            f"{len(errors)} of {len(outcomes)} runs failed; runs.csv has each cause, and the same command "
+            f"tries them again. The first: {errors[0]}"
+        )
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
