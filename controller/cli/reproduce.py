@@ -1,0 +1,50 @@
+"""The command that runs the paper's experiments."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli import options as o
+
+STUDY_HELP = (
+    "By number or name; by default all. 1 hdv-only, 2 penetration, 3 fleets, 4 settling, 5 tracking, "
+    "6 fairness, 7 noise, 8 shock, 9 forgetting, 10 rates."
+)
+
+
+def reproduce(
+    studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help=STUDY_HELP)] = None,
+    engine: Annotated[o.Engine | None, typer.Option(help="Only this one; by default both.")] = None,
+    out: o.Folder = None,
+    small: Annotated[bool, typer.Option("--small", help="A quick trial, too short to quote.")] = False,
+    seed: o.Seed = None,
+    seeds: Annotated[
+        int | None, typer.Option("--seeds", metavar="K", help="How many seeds; 10, or 2 with --small.")
+    ] = None,
+    assignments: o.Assignments = None,
+    coefficients: o.CoefficientFile = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Run the paper's experiments and judge its claims. The same command resumes."""
+    from controller.api import reproduction
+
+    result = reproduction.reproduce(
+        studies,
+        o.folder_or_new(out),
+        engine=engine.value if engine else None,
+        seeds=seeds,
+        small=small,
+        overrides=o.overrides(assignments, seed, coefficients),
+        jobs=jobs,
+        scheduler=scheduler,
+        report=not no_report,
+        progress=not quiet,
+    )
+    from controller.report.paper.text import claims_table, tally
+
+    claims_table(result).print()
+    print(*tally(result), sep="\n")
+    o.finish(result.folder, result.warnings)
