@@ -5,7 +5,7 @@ from dataclasses import replace
 from scenarios.counts.labels import TOTAL, words
 from scenarios.counts.layout import Table
 from scenarios.counts.stamps import parse_stamp
-from scenarios.tables import Row, is_missing, is_number
+from scenarios.tables import Row, is_missing, is_number, require_aligned
 from sumo_net.errors import InputError
 
 
@@ -14,10 +14,8 @@ def only_counts(table: Table) -> Table:
     body = _rows_across(table) if table.across else _rows_down(table)
     if not body:
         raise InputError(f"{table.grid.path} has a header and no counts. Export it again.")
-    table = replace(table, body=body)
-    if table.grid.separator:
-        _require_aligned(table)
-    return table
+    require_aligned(table.grid, table.header, body)
+    return replace(table, body=body)
 
 
 def _rows_across(table: Table) -> list[Row]:
@@ -57,15 +55,3 @@ def _has_counts(row: Row, time_columns: list[int]) -> bool:
 
 def _is_aside(row: Row) -> bool:
     return row.cells[0].startswith("#") or any(TOTAL.match(words(cell)) for cell in row.cells)
-
-
-def _require_aligned(table: Table) -> None:
-    """An unquoted 1,200, or a blank between spaces, would shift every later cell to the wrong series."""
-    width = max((column + 1 for column, cell in enumerate(table.header.cells) if cell), default=0)
-    for row in table.body:
-        too_many = any(map(is_number, row.cells[width:]))
-        if too_many or (table.grid.separator == " " and not row.cells[width - 1]):
-            raise InputError(
-                f"{table.grid.place(row.line)} has {'more' if too_many else 'fewer'} values than the header "
-                "has names. Name every column, quote values that hold the separator, and write NA in gaps."
-            )

@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from scenarios.tables.cells import MAX_FILE_MB, Grid, Row, clean, require_size, squared
+from scenarios.tables.numbers import is_number
 from sumo_net.errors import InputError
 from sumo_net.reading import read_bytes, read_text
 
@@ -32,6 +33,20 @@ def read_grid(path: Path, sheet: str | None = None, sheet_setting: str = "--shee
     if not grid.rows:
         raise InputError(f"{path} is empty. Give a table with a header and rows.")
     return grid
+
+
+def require_aligned(grid: Grid, header: Row, body: list[Row]) -> None:
+    """An unquoted 1,200, or a blank between spaces, would shift every later cell to the wrong column."""
+    if not grid.separator:
+        return
+    width = max((column + 1 for column, cell in enumerate(header.cells) if cell), default=0)
+    for row in body:
+        too_many = any(is_number(cell.removesuffix("%").rstrip()) for cell in row.cells[width:])
+        if too_many or (grid.separator == " " and not row.cells[width - 1]):
+            raise InputError(
+                f"{grid.place(row.line)} has {'more' if too_many else 'fewer'} values than the header "
+                "has names. Name every column, quote values that hold the separator, and write NA in gaps."
+            )
 
 
 def _read_delimited(path: Path, text: str) -> Grid:

@@ -1,0 +1,105 @@
+"""Which demand mixes a study visits, and the steady scenario that it visits them with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+from controller.studies.batch import replicate
+from scenarios.load import load_scenario
+from scenarios.settings import Scenario
+from scenarios.site import Site, mean_load, open_site
+from sumo_net.errors import InputError
+
+Mix = tuple[float, float, float]
+BALANCED: Mix = (1 / 3, 1 / 3, 1 / 3)
+RUN_S = 3600
+SMALL_RUN_S = 600
+MAX_SEEDS = 300
+# The policies are not used here, and a large fleet only costs time.
+_FLEET = {"size": 100}
+
+
+def lattice(order: int, least: float) -> list[Mix]:
+    """Evenly spaced mixes over the demand triangle, with no share under `least`."""
+    step = (1 - 3 * least) / order
+    return [
+        (least + enter * step, least + leave * step, least + (order - enter - leave) * step)
+        for enter in range(order + 1)
+        for leave in range(order + 1 - enter)
+    ]
+
+
+def rotations(one: float) -> list[Mix]:
+    """The three mixes in which one movement has this share, and the other two are equal."""
+    rest = (1 - one) / 2
+    return sorted({(a, b, c) for a, b, c in permutations((one, rest, rest))})
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A user's scenario, held at its mean load with no learning, so that only the setting under test varies.
+
+    `site` is the scenario as it was given. Where the user's own routes drive, the only mix is None.
+    """
+
+    site: Site
+    steady: Scenario
+    notes: list[str]
+
+    @property
+    def sets_demand(self) -> bool:
+        return self.site.flows is not None
+
+    @property
+    def section(self) -> str:
+        """The one section that is ever commanded."""
+        return self.site.sections[0].name
+
+    def mixes(self, wanted: Sequence[Mix]) -> list[Mix | None]:
+        return list(wanted) if self.sets_demand else [None]
+
+    def runs(
+        self, mix: Mix | None, seed_offset: int, seeds: int, changes: Mapping[str, Any]
+    ) -> list[Scenario]:
+        settings = {"seed": self.steady.seed + seed_offset, **changes}
+        if mix is not None:
+            settings["demand.shares"] = [round(share, 6) for share in mix]
+        return replicate(load_scenario(self.steady, settings), seeds)
+
+
+def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
+    """A run lasts an hour, unless the scenario gives `steps` or the user's configuration gives an end."""
+    if not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"--seeds is {seeds}; give 1 to {MAX_SEEDS}.")
+    if scenario.seed > 2_000_000_000:
+        raise InputError("The study's seeds would pass SUMO's limit. Give a seed of at most 2000000000.")
+    site, control = open_site(scenario), scenario.control
+    steps = site.scenario.steps
+    if "steps" not in scenario.model_fields_set and not (site.flows is None and "end" in site.options):
+        steps = max(2, round(RUN_S / control.interval_s))
+    if small:
+        steps = min(steps, max(2, round(SMALL_RUN_S / control.interval_s)))
+    settings: dict[str, Any] = {
+        "steps": steps,
+        "fleet": _FLEET,
+        "costs": {},
+        "control": control.model_dump(
+            exclude_unset=True, exclude={"commands", "only", "stay_share", "feedback"}
+        ),
+    }
+    notes = []
+    if (flows := site.flows) is not None:
+        demand, load = scenario.demand, mean_load(flows)
+        if load["through_vph"] <= 0 or load["other_vph"] <= 0:
+            raise InputError("There is nothing to observe. Set demand.through_vph and other_vph above 0.")
+        shares = [float(flow.mean()) / load["other_vph"] for flow in (flows.enter, flows.exit, flows.lane2)]
+        settings["demand"] = {**load, "shares": shares}
+        if demand.counts or demand.outer_lane_vph is not None:
+            settings["demand"]["outer_lane_vph"] = float(flows.outer.mean())
+        if demand.counts or demand.changes or demand.waves:
+            notes.append(
+                f"Demand is held at the scenario's mean load: {load['through_vph']:.0f} veh/h of lane-1 "
+                f"through traffic and {load['other_vph']:.0f} veh/h of the other movements."
+            )
+    return Bench(site, load_scenario(scenario, settings), notes)

@@ -1,0 +1,65 @@
+"""Do uncontrolled HDVs offset CAVs, so that the plateau in p appears?
+
+On the plateau every CAV makes the same choice, and HDVs take the other lane until the share is back where
+it was. So CAVs are commanded that one choice here, and only what the HDVs then do counts as evidence.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controller.studies.batch import estimate
+
+CHOICES = {"stay": 1.0, "bypass": 0.0}
+FULL_OFFSET = 0.9
+
+
+def fleets(penetrations: tuple[float, ...]) -> list[tuple[float, float]]:
+    """Each is a penetration and its CAVs' commanded share. The first has no CAVs."""
+    return [(0.0, 1.0), *((p, share) for share in CHOICES.values() for p in penetrations)]
+
+
+def plateau_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """The measured shares, beside what a full offset and none would give from the share with no CAVs."""
+    table = []
+    for choice, runs in _paired(rows).items():
+        for _, fleet in runs.groupby("penetration"):
+            row = {"cavs": choice, "penetration": fleet["penetration"].iloc[0]}
+            for name in ("stay_share", "hdv_stay_share"):
+                mean, low, high = np.clip(estimate(fleet[name])[:3], 0, 1)
+                row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
+            table.append(row | fleet[["full_offset", "no_offset"]].mean().to_dict())
+    return pd.DataFrame(table)
+
+
+def offset_figures(rows: pd.DataFrame) -> dict[str, Any]:
+    """For each choice, the part of the predicted offset that HDVs made: 1 is the plateau, 0 is no reaction."""
+    figures = {}
+    for choice, runs in _paired(rows).items():
+        predicted, made = runs["full_offset"] - runs["no_offset"], runs["stay_share"] - runs["no_offset"]
+        slope = (made * predicted).groupby(runs["seed"]).sum() / (predicted**2).groupby(runs["seed"]).sum()
+        offset = estimate(slope)
+        figures[choice] = {"offset": offset.mean, "offset_low": offset.low, "offset_high": offset.high}
+    return figures
+
+
+def plateau_verdict(figures: dict[str, Any]) -> str:
+    if any(offset["offset_high"] < FULL_OFFSET for offset in figures.values()):
+        return "no"
+    return "yes" if all(offset["offset_low"] >= FULL_OFFSET for offset in figures.values()) else "undecided"
+
+
+def _paired(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each choice's runs with the two predictions. They use what CAVs really did, so a failed command is no offset."""
+    alone = rows[rows["penetration"] == 0].set_index("seed")["stay_share"]
+    paired = {}
+    for choice, share in CHOICES.items():
+        runs = rows[(rows["penetration"] == 0) | (rows["commanded"] == share)]
+        before, humans = runs["seed"].map(alone), runs["hdv_share"]
+        staying_cavs = runs["stay_share"] - humans * runs["hdv_stay_share"].fillna(0)
+        paired[choice] = runs.assign(
+            no_offset=staying_cavs + humans * before,
+            full_offset=np.clip(before, staying_cavs, staying_cavs + humans),
+        )
+    return paired

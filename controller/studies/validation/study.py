@@ -1,0 +1,186 @@
+"""The validation as a whole: the runs, which do not depend on the coefficients, and then the verdicts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from controller.game.costs import Coefficients
+from controller.studies.batch import Workers, resumable_folder
+from controller.studies.validation import optimum, plateau, shares
+from controller.studies.validation.design import BALANCED, Bench, Mix, lattice, open_bench, rotations
+from controller.studies.validation.observe import DEMAND, Observer, demand_of
+from scenarios.load import to_data
+from scenarios.settings import Scenario
+from sumo_net.writing import write_json, write_table
+
+FORMAT = 1
+AS_GIVEN = "as given"
+_MAX_FLOW_VPH = 20_000
+
+
+@dataclass(frozen=True)
+class _Plan:
+    triangle: list[Mix]
+    sample: list[Mix]  # for the other roads and loads
+    commanded: list[Mix]
+    penetrations: tuple[float, ...]
+
+
+_FULL = _Plan(
+    lattice(6, 0.05),
+    [BALANCED, *rotations(0.6), *rotations(0.1)],
+    [BALANCED, *rotations(0.6)],
+    (0.2, 0.4, 0.6, 0.8),
+)
+_SMALL = _Plan(lattice(2, 0.15), [BALANCED], [BALANCED], (0.4,))
+
+
+@dataclass
+class Validation:
+    """`summary` is validation.json, and each table is the CSV file of its name."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    shares: pd.DataFrame  # a row for each mix
+    conditions: pd.DataFrame  # a row for each road or load
+    delays: pd.DataFrame  # a row for each run at a commanded share
+    optima: pd.DataFrame  # a row for each mix of those
+    plateau: pd.DataFrame  # a row for each fleet
+    folder: Path | None
+
+
+def run_validation(
+    scenario: Scenario, seeds: int, folder: Path | None, workers: Workers, small: bool = False
+) -> Validation:
+    bench, plan = open_bench(scenario, seeds, small), _SMALL if small else _FULL
+    coefficients = Coefficients(**scenario.costs.values())
+    with resumable_folder(folder, ["validate", to_data(scenario), seeds, small]) as root:
+        observer = Observer(bench, root, workers)
+
+        def uncontrolled(name: str, mixes: list[Mix], changes: dict[str, Any] | None = None) -> pd.DataFrame:
+            rows = observer.uncontrolled(name, mixes, 0, seeds, changes)
+            return shares.by_mix(rows, {"xi": shares.predicted_shares(rows, coefficients)})
+
+        mixes = uncontrolled("shares", plan.triangle)
+        varied = {
+            label: uncontrolled(f"shares-{number}", plan.sample, changes)
+            for number, (label, changes) in enumerate(_conditions(bench).items(), start=1)
+        }
+        delays = observer.delay_curves("delays", plan.commanded, 0, seeds)
+        fleets = observer.mixed_fleets("plateau", plateau.fleets(plan.penetrations), 0, seeds)
+
+        curves = optimum.fit_curves(delays)
+        optima = pd.DataFrame([optimum.optimum_row(curve, {"": coefficients}) for curve in curves.values()])
+        errors, offsets = shares.error_figures(mixes, "xi"), plateau.offset_figures(fleets)
+        summary = {
+            "format": FORMAT,
+            "scenario": scenario.name,
+            **describe_bench(bench),
+            "seeds": seeds,
+            "runs": len(observer.results),
+            "coefficients": scenario.costs.values(),
+            "shares": {"verdict": shares.share_verdict(errors), **errors},
+            "optimum": {"verdict": optimum.optimum_verdict(optima), **optimum.excess_figures(optima)}
+            if curves
+            else {"verdict": "not answered"},
+            "plateau": {
+                "verdict": plateau.plateau_verdict(offsets),
+                "mix": demand_of(fleets).mean(axis=1).tolist(),
+                **offsets,
+            },
+            "limits": [*_limits(bench, small), *untraced(delays, list(curves))],
+            "warnings": [*bench.site.warnings(), *observer.warnings()],
+        }
+        by_section = {f"section {name}": rows for name, rows in mixes.groupby("section", sort=False)}
+        conditions = _conditions_table(varied | (by_section if len(by_section) > 1 else {}))
+        result = Validation(
+            scenario, summary, mixes, conditions, delays, optima, plateau.plateau_table(fleets), folder
+        )
+        for name in ("shares", "conditions", "delays", "optima", "plateau"):
+            if not getattr(result, name).empty:
+                write_table(root / f"{name}.csv", getattr(result, name))
+        write_json(root / "validation.json", summary)
+    return result
+
+
+def describe_bench(bench: Bench) -> dict[str, Any]:
+    return {
+        "road": bench.site.conditions().model_dump(exclude_none=True),
+        "sections": [section.name for section in bench.site.sections],
+        "seed": bench.steady.seed,
+        "run_s": bench.steady.steps * bench.steady.control.interval_s,
+    }
+
+
+def untraced(delays: pd.DataFrame, traced: list[int]) -> list[str]:
+    """Why some mixes have no measured minimum."""
+    notes = []
+    for _, runs in delays[~delays["mix"].isin(traced)].groupby("mix"):
+        cause = (
+            "demand exceeds capacity at the best share that was scanned, so delay grows with the run's length"
+            if runs["over_capacity"].all()
+            else "the shares that really stayed differ too little"
+        )
+        mix = ", ".join(f"{share:.2f}" for share in runs[DEMAND].mean())
+        notes.append(f"No minimum of delay was measured at n = ({mix}): {cause}.")
+    return notes
+
+
+def _conditions(bench: Bench) -> dict[str, dict[str, Any]]:
+    """The scenario with one thing changed at a time, as far as its road allows."""
+    if not bench.sets_demand:
+        return {}
+    demand, road = bench.steady.demand, bench.steady.road
+    conditions: dict[str, dict[str, Any]] = {AS_GIVEN: {}}
+    for factors in ((1 / 2, 1 / 2), (5 / 3, 4 / 3)):
+        through, other = (
+            min(round(flow * factor, 1), _MAX_FLOW_VPH)
+            for flow, factor in zip((demand.through_vph, demand.other_vph), factors, strict=True)
+        )
+        conditions[f"{through:.0f} + {other:.0f} veh/h"] = {
+            "demand.through_vph": through,
+            "demand.other_vph": other,
+        }
+    if road.built_in:
+        for length_m in (max(road.weave_length_m / 2, 50), min(road.weave_length_m * 2, 2500)):
+            if length_m != road.weave_length_m:
+                conditions[f"weave of {length_m:.0f} m"] = {"road.weave_length_m": length_m}
+    other_model = "SL2015" if bench.steady.sumo.lane_change_model == "LC2013" else "LC2013"
+    return conditions | {other_model: {"sumo.lane_change_model": other_model}}
+
+
+def _conditions_table(mixes: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = [
+        {"condition": label, "stay_share": table["stay_share"].mean(), **shares.error_figures(table, "xi")}
+        for label, table in mixes.items()
+    ]
+    return pd.DataFrame(rows).drop(columns="worst_mix", errors="ignore")
+
+
+def _limits(bench: Bench, small: bool) -> list[str]:
+    limits = list(bench.notes)
+    if small:
+        limits.append(
+            "This is the small version: a few short runs that show the study works, and little else."
+        )
+    if not bench.sets_demand:
+        limits.append(
+            "road.sumocfg brings its own traffic and drivers, so the demand triangle, other loads, weave lengths "
+            "and lane-change models were not tried. A mix here is a section's demand in about a quarter of an "
+            "hour, and Γ is taken at the mean demand of the whole run. Use road.net with [demand] for the rest."
+        )
+    elif not bench.steady.road.built_in:
+        limits.append("The weave's length is fixed by road.net, so other lengths were not tried.")
+    if len(bench.site.sections) > 1:
+        limits.append(
+            f"Only {bench.section} was commanded, so delay and the plateau concern that section. "
+            "Name another in road.sections to test it."
+        )
+    if not bench.sets_demand or len(bench.site.sections) > 1:
+        limits.append(
+            "Delay is that of the whole trips of the vehicles that pass the section. What they lose elsewhere "
+            "makes a change in percent look smaller."
+        )
+    return limits
