@@ -1,0 +1,165 @@
+"""The two ways to calibrate: from SUMO, and from a file."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from calibration.checks import Hold, held_values
+from calibration.collect import collect
+from calibration.files import OBSERVATIONS_FILE, save
+from calibration.fitting import Calibration, Method, fit_observations
+from calibration.observations import read_observations
+from controller.game.costs import PUBLISHED, Coefficients
+from controller.studies.batch import Workers, resumable_folder
+from controller.studies.validation.design import Bench, open_bench
+from controller.studies.validation.observe import Observer
+from controller.studies.validation.study import describe_bench
+from scenarios.load import load_scenario, to_data
+from scenarios.settings import Scenario
+from scenarios.site import open_site
+from sumo_net.errors import InputError
+from sumo_net.writing import Out, batch_folder, claim_folder, write_table
+
+
+def calibrate(
+    scenario: str | Path | Scenario = "steady",
+    out: Out = None,
+    *,
+    seeds: int = 4,
+    overrides: Mapping[str, Any] | None = None,
+    hold: Hold = None,
+    bootstrap: int = 399,
+    small: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Calibration:
+    """Collect observations on a scenario's road and load, and fit. The same call on the same folder resumes.
+
+    `hold` names the coefficients that are not fitted, or maps them to values.
+    """
+    loaded, workers = load_scenario(scenario, overrides), Workers(jobs, scheduler, progress)
+    base = Coefficients(**loaded.costs.values())
+    method, bench = (
+        Method(base, held_values(hold, base), bootstrap, loaded.seed),
+        open_bench(loaded, seeds, small),
+    )
+    settings = ["calibrate", to_data(loaded), seeds, small, method.held, bootstrap]
+    with (
+        batch_folder(out, f"{loaded.name}-calibration") as folder,
+        resumable_folder(folder, settings) as root,
+    ):
+        observer = Observer(bench, root, workers)
+        rows, unseen = collect(observer, seeds, small)
+        write_table(root / OBSERVATIONS_FILE, rows)  # kept even if they cannot be fitted
+        source = str(root / OBSERVATIONS_FILE) if folder else loaded.name
+        result = fit_observations(rows, unseen, method, source)
+        summary = result.summary
+        summary |= {
+            "source": loaded.name,
+            **describe_bench(bench),
+            "seeds": seeds,
+            "runs": len(observer.results),
+        }
+        if not bench.sets_demand:
+            summary["road"] |= rows[["through_vph", "other_vph"]].mean().round(1).to_dict()
+        summary["command"] = _command(
+            [], scenario, overrides, method, "--seeds", str(seeds), *["--small"] * small
+        )
+        summary["notes"] += _limits(bench, small)
+        summary["warnings"] += [*bench.site.notes, *observer.warnings()]
+        return _saved(result, folder, report)
+
+
+def fit(
+    observations: str | Path,
+    out: Out = None,
+    *,
+    scenario: str | Path | Scenario | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    hold: Hold = None,
+    bootstrap: int = 399,
+    seed: int = 1,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    report: bool = True,
+) -> Calibration:
+    """Fit a CSV or XLSX of observations. `scenario` describes the road and load that they were made on."""
+    if overrides and scenario is None:
+        raise InputError("--set changes a scenario. Name one with --scenario.")
+    site = None if scenario is None else open_site(load_scenario(scenario, overrides))
+    base = Coefficients(**site.scenario.costs.values()) if site else PUBLISHED
+    method, path = Method(base, held_values(hold, base), bootstrap, seed), Path(observations)
+    rows, notes = read_observations(path, sheet, decimal)
+    result = fit_observations(rows, None, method, str(path))
+    if site is None:
+        notes.append(
+            "No road or load is recorded, so no command can warn of a misfit. Give --scenario for that."
+        )
+    reading = [
+        word for pair in (("--sheet", sheet), ("--decimal", decimal)) if pair[1] for word in pair if word
+    ]
+    result.summary |= {
+        "source": path.name,
+        "road": site.conditions().model_dump(exclude_none=True) if site else {},
+        "command": _command(["fit", str(path)], scenario, overrides, method, *reading, "--seed", str(seed)),
+    }
+    result.summary["notes"] += notes
+    return _saved(result, None if out is None else claim_folder(out, f"{path.stem}-fit"), report)
+
+
+def _saved(result: Calibration, folder: Path | None, report: bool) -> Calibration:
+    if folder:
+        save(result, folder)
+        if report:
+            from calibration.report import write_report
+
+            write_report(result, folder)
+    return result
+
+
+def _command(
+    first: list[str],
+    scenario: str | Path | Scenario | None,
+    overrides: Mapping[str, Any] | None,
+    method: Method,
+    *last: str,
+) -> str:
+    """The command line that makes the same fit."""
+    words = ["python", "-m", "calibration", *first]
+    if scenario is not None:
+        words += ["--scenario", scenario.name if isinstance(scenario, Scenario) else str(scenario)]
+    for key, value in (overrides or {}).items():
+        words += [
+            "--set",
+            f"{key}={value if isinstance(value, str | Path) else json.dumps(value, default=str)}",
+        ]
+    if method.held is not None:
+        words += ["--hold", ",".join(f"{name}={value}" for name, value in method.held.items()) or "none"]
+    if method.draws != Method.draws:
+        words += ["--bootstrap", str(method.draws)]
+    # A file name that is not valid Unicode could not be written as TOML.
+    return shlex.join([*words, *last]).encode(errors="replace").decode()
+
+
+def _limits(bench: Bench, small: bool) -> list[str]:
+    limits = list(bench.notes)
+    if small:
+        limits.append(
+            "This is the small version: a few short runs, too noisy for coefficients that you can use."
+        )
+    if not bench.sets_demand:
+        limits.append(
+            "road.sumocfg brings its own traffic, so each observation is a section's quarter of an hour, and the fit "
+            "holds only near the demand that occurred. Delays at one demand cannot calibrate Γ, so none were "
+            "collected. Use road.net with [demand] for the whole triangle and for Γ."
+        )
+    if (count := len(bench.site.sections)) > 1:
+        limits.append(
+            f"One fit serves all {count} sections. The recorded road, and any delays, are those of {bench.section}. "
+            "Name one in road.sections to fit it alone."
+        )
+    return limits

@@ -1,0 +1,42 @@
+"""A calibration's folder."""
+
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from calibration.fitting import Calibration
+from scenarios.coefficients import FORMAT
+from sumo_net.writing import write_json, write_table, write_text
+
+COEFFICIENTS_FILE = "coefficients.toml"
+OBSERVATIONS_FILE = "observations.csv"
+_TABLES = ("estimates", "predictions", "held_out", "optima", "observations", "held_out_observations")
+
+
+def save(result: Calibration, folder: Path) -> None:
+    """The coefficients go last, so a folder that has them has everything."""
+    for name in _TABLES:
+        if not (table := getattr(result, name)).empty:
+            write_table(folder / f"{name}.csv", table)
+    write_json(folder / "calibration.json", result.summary)
+    write_text(folder / COEFFICIENTS_FILE, coefficients_toml(result))
+    result.folder = folder
+
+
+def coefficients_toml(result: Calibration) -> str:
+    summary, estimates = result.summary, result.estimates
+    errors = summary["held_out"]["refit"]
+    record: dict[str, Any] = {
+        "command": summary["command"],
+        "held": summary["held"],
+        "on_a_bound": estimates.loc[estimates["status"] == "on a bound", "coefficient"].tolist(),
+        "gamma_is_calibrated": summary["delay_mixes"] > 0,
+        "held_out_mean_error": round(errors["mean_error"], 4),
+        "held_out_worst_error": round(errors["worst_error"], 4),
+    }
+    if delay := summary["held_out_delay"].get("refit"):
+        record["held_out_mean_excess_delay_pct"] = round(delay["mean_excess_pct"], 2)
+        record["held_out_worst_excess_delay_pct"] = round(delay["worst_excess_pct"], 2)
+    fitted_on = {"fitted_on": summary["road"]} if summary["road"] else {}
+    return tomli_w.dumps({"format": FORMAT, "costs": summary["coefficients"], **fitted_on, "fit": record})

@@ -1,0 +1,192 @@
+"""From observations to coefficients, with their intervals and their error on unseen mixes."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.checks import SYMBOLS, require_enough
+from calibration.holdout import Evidence, Trial, cross_validation, judge
+from calibration.problem import NAMES, UPPER_BOUND, Problem, balance, pose
+from calibration.uncertainty import Direction, bootstrap, interval, loose_directions
+from controller.game.costs import PUBLISHED, Array, Coefficients, Costs
+from controller.game.equilibria import optimal_share, selfish_share
+from controller.studies.validation.design import BALANCED, rotations
+from controller.studies.validation.observe import DEMAND
+from controller.studies.validation.optimum import excess_figures, traces_a_curve
+from controller.studies.validation.shares import error_figures
+from controller.studies.validation.study import untraced
+from sumo_net.errors import InputError
+
+FORMAT = 1
+MIN_DRAWS, MAX_DRAWS = 39, 10_000
+PREDICTORS = ("refit", "published", "constant")
+_SHOWN_MIXES = [BALANCED, *rotations(0.6), *rotations(0.1)]
+_ON_BOUND = 1e-3
+
+
+@dataclass
+class Calibration:
+    """`summary` is calibration.json. `coefficients` can be passed to `controller.run`."""
+
+    coefficients: Coefficients
+    summary: dict[str, Any]
+    estimates: pd.DataFrame  # a row for each coefficient
+    predictions: pd.DataFrame  # ξ and Γ with their intervals, at a few mixes
+    held_out: pd.DataFrame  # a row for each mix that was left out, with its predicted shares
+    optima: pd.DataFrame  # a row for each mix that was left out, with its delay at Γ
+    observations: pd.DataFrame
+    held_out_observations: pd.DataFrame  # empty where each mix was left out in turn
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """`held` is None to hold ω and ρ unless there are delays. `seed` is the bootstrap's."""
+
+    base: Coefficients = PUBLISHED
+    held: dict[str, float] | None = None
+    draws: int = 399
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if not MIN_DRAWS <= self.draws <= MAX_DRAWS:
+            raise InputError(f"--bootstrap is {self.draws}; give {MIN_DRAWS} to {MAX_DRAWS:,}.")
+        if self.seed < 0:
+            raise InputError(f"--seed is {self.seed}; give 0 or more.")
+
+
+def split(rows: pd.DataFrame) -> Evidence:
+    commanded = rows["commanded"].notna()
+    return Evidence(rows[~commanded], rows[commanded])
+
+
+def usable(evidence: Evidence) -> Evidence:
+    """The model has no queues, so mixes over capacity are not fitted. They still count in the held-out error."""
+    shares, delays = (rows[rows.groupby("mix")["over_capacity"].transform("mean") < 0.5] for rows in evidence)
+    return Evidence(shares, delays.groupby("mix").filter(traces_a_curve))
+
+
+def fit_observations(
+    rows: pd.DataFrame, unseen: pd.DataFrame | None, method: Method, source: str
+) -> Calibration:
+    """The error is taken on `unseen`, or without it, by leaving mixes out in turn."""
+    given = split(rows)
+    seen, base, held = usable(given), method.base, method.held
+    if held is None:
+        held = {} if len(seen.delays) else {"omega": base.omega, "rho": base.rho}
+    require_enough(seen.shares, len(NAMES) - len(held), source)
+    problem, point = balance(pose(*seen, base, held))
+    coefficients = _rounded(problem, point)
+
+    def refit(part: Evidence) -> Coefficients:
+        smaller, solution = balance(pose(*part, base, held))
+        return smaller.coefficients(solution)
+
+    trials = (
+        cross_validation(given, refit, usable)
+        if unseen is None
+        else [Trial(coefficients, seen, split(unseen))]
+    )
+    held_out, optima = judge(list(trials))
+    loose, drawn = loose_directions(problem, point), bootstrap(problem, point, method.draws, method.seed)
+    draws = [problem.coefficients(draw) for draw in drawn]
+    estimates = _estimates(coefficients, draws, held, loose)
+    summary = {
+        "format": FORMAT,
+        "coefficients": asdict(coefficients),
+        "held": list(held),
+        "share_mixes": seen.shares["mix"].nunique(),
+        "share_rows": len(seen.shares),
+        "delay_mixes": seen.delays["mix"].nunique(),
+        "delay_rows": len(seen.delays),
+        **_delay_figures(problem, point, drawn),
+        "bootstrap_draws": method.draws,
+        "loose_directions": [asdict(direction) for direction in loose],
+        "held_out_by": "cross-validation" if unseen is None else "other mixes and seeds",
+        "held_out": {name: error_figures(held_out, name) for name in PREDICTORS},
+        "held_out_delay": {
+            name: excess_figures(optima, f"{name}_") for name in PREDICTORS[:2] if len(optima)
+        },
+        "notes": _left_out(given, seen),
+        "warnings": _warnings(estimates, seen),
+    }
+    predictions = _predictions(coefficients, draws, any(direction.open for direction in loose))
+    unseen = rows.iloc[:0] if unseen is None else unseen
+    return Calibration(coefficients, summary, estimates, predictions, held_out, optima, rows, unseen)
+
+
+def _rounded(problem: Problem, point: Array) -> Coefficients:
+    fitted = problem.coefficients(point)
+    return replace(fitted, **{name: round(getattr(fitted, name), 6) for name in problem.free})
+
+
+def _delay_figures(problem: Problem, point: Array, drawn: Array) -> dict[str, float]:
+    if problem.delays is None:
+        return {}
+    low, high = interval(drawn[:, -1])
+    return {
+        "delay_weight": problem.delay_weight,
+        "scale_s": point[-1],
+        "scale_s_low": low,
+        "scale_s_high": high,
+    }
+
+
+def _estimates(
+    fitted: Coefficients, draws: list[Coefficients], held: dict[str, float], loose: list[Direction]
+) -> pd.DataFrame:
+    undetermined = {name for direction in loose if direction.open for name in direction.step}
+    rows = []
+    for name in NAMES:
+        value, status = getattr(fitted, name), "fitted"
+        bounds = interval(np.array([getattr(draw, name) for draw in draws]))
+        if name in held or name in undetermined:
+            status, bounds = "held" if name in held else "not determined", np.full(2, np.nan)
+        elif not _ON_BOUND < value < UPPER_BOUND - _ON_BOUND:
+            status = "on a bound"
+        rows.append(
+            {
+                "coefficient": name,
+                "value": value,
+                "value_low": np.minimum(bounds[0], value),
+                "value_high": np.maximum(bounds[1], value),
+                "published": getattr(PUBLISHED, name),
+                "status": status,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _predictions(fitted: Coefficients, draws: list[Coefficients], gamma_is_open: bool) -> pd.DataFrame:
+    table, demand = pd.DataFrame(_SHOWN_MIXES, columns=DEMAND), np.transpose(_SHOWN_MIXES)
+    for name, share in (("xi", selfish_share), ("gamma", optimal_share)):
+        table[name] = share(Costs(demand, fitted))
+        bounds = interval(np.array([share(Costs(demand, draw)) for draw in draws]))
+        table[f"{name}_low"], table[f"{name}_high"] = bounds
+        table[f"published_{name}"] = share(Costs(demand))
+    return table.assign(gamma_low=np.nan, gamma_high=np.nan) if gamma_is_open else table
+
+
+def _left_out(given: Evidence, seen: Evidence) -> list[str]:
+    jammed = given.shares["mix"].nunique() - seen.shares["mix"].nunique()
+    notes = [f"The shares at {jammed} mix(es) over capacity were not fitted, as the model has no queues."]
+    return notes * bool(jammed) + untraced(given.delays, seen.delays["mix"].unique().tolist())
+
+
+def _warnings(estimates: pd.DataFrame, seen: Evidence) -> list[str]:
+    warnings = []
+    for status, meaning in (
+        (
+            "on a bound",
+            "The data push past it, so read no meaning into the value; predictions can still be good.",
+        ),
+        ("not determined", "Other values fit just as well and give another Γ. Hold one of them with --hold."),
+    ):
+        if names := [SYMBOLS[name] for name in estimates.loc[estimates["status"] == status, "coefficient"]]:
+            warnings.append(f"{status.capitalize()}: {', '.join(names)}. {meaning}")
+    if not len(seen.delays):
+        warnings.append("Γ is not calibrated: it rests on the held coefficients, as no delays were fitted.")
+    return warnings

@@ -1,0 +1,73 @@
+"""What the observations leave unsure: bootstrap draws, and the combinations of coefficients that they cannot fix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import approx_fprime
+from scipy.special import ndtri, stdtrit
+
+from calibration.problem import Problem
+from controller.game.costs import Array
+
+# How far a step of 1 in the coefficients moves the predictions, as a root mean square.
+_OPEN = 1e-6
+_WEAK = 0.005
+_NEGLIGIBLE_PART = 0.05
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A change of several coefficients together, which the observations cannot see (`open`) or hardly see."""
+
+    step: dict[str, float]
+    effect: float
+    open: bool
+
+
+def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
+    """Solutions for observations whose misses have had their sign flipped at random, a whole mix at a time.
+
+    This wild bootstrap keeps the mixes as they are, so no draw is collinear, and it needs no model of the noise.
+    """
+    misses = problem.misses(point)
+    left, strength, _ = np.linalg.svd(_jacobian(problem.misses, point), full_matrices=False)
+    fitted_space, clusters = left[:, strength > _OPEN], int(problem.cluster.max()) + 1
+    errors = misses.copy()
+    for rows in np.split(
+        np.argsort(problem.cluster), np.cumsum(np.bincount(problem.cluster.astype(int)))[:-1]
+    ):
+        # A fit leans towards each mix, so its misses there are smaller than the errors were.
+        axes, pull, _ = np.linalg.svd(fitted_space[rows], full_matrices=False)
+        errors[rows] += axes @ ((1 / np.sqrt(np.maximum(1 - pull**2, 0.01)) - 1) * (misses[rows] @ axes))
+    # And a spread that is taken from few mixes calls for Student's quantile.
+    errors *= stdtrit(max(clusters - fitted_space.shape[1], 1), 0.975) / ndtri(0.975)
+    rng = np.random.default_rng(seed)
+    signs = (rng.choice([-1, 1], clusters)[problem.cluster.astype(int)] for _ in range(draws))
+    return np.array([problem.solve(point, sign * errors - misses) for sign in signs])
+
+
+def interval(draws: Array) -> Array:
+    """The 95% bounds along the first axis. Weibull's positions keep the coverage with few draws."""
+    return np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
+
+
+def loose_directions(problem: Problem, point: Array) -> list[Direction]:
+    jacobian, count = _jacobian(problem.misses, point), len(problem.free)
+    by_coefficients, by_scale = jacobian[:, :count], jacobian[:, count:]
+    if by_scale.any():  # the scale follows any change for free
+        by_coefficients = by_coefficients - by_scale @ np.linalg.lstsq(by_scale, by_coefficients)[0]
+    padded = np.vstack([by_coefficients, np.zeros((count, count))])
+    _, effects, steps = np.linalg.svd(padded, full_matrices=False)
+    directions = []
+    for effect, step in zip(effects[::-1], steps[::-1], strict=True):
+        largest = step[np.abs(step).round(3).argmax()]
+        if (scaled := effect / abs(largest)) < _WEAK:
+            parts = zip(problem.free, (step / largest).round(2).tolist(), strict=True)
+            named = {name: part for name, part in parts if abs(part) >= _NEGLIGIBLE_PART}
+            directions.append(Direction(named, float(scaled), bool(effect < _OPEN)))
+    return directions
+
+
+def _jacobian(function: Callable[[Array], Array], point: Array) -> Array:
+    return np.reshape(approx_fprime(point, function, 1e-7), (-1, len(point)))
