@@ -43,8 +43,8 @@ def reproduce(
         report=not no_report,
         progress=not quiet,
     )
-    from controller.report.paper.text import claims_table, tally
+    from controller.report.paper.text import DAGGER, claims_table, tally
 
     claims_table(result).print()
-    print(*tally(result), sep="\n")
+    print(*[DAGGER] * bool(result.claims["depends_on"].any()), *tally(result), sep="\n")
     o.finish(result.folder, result.warnings)

@@ -5,9 +5,36 @@ import numpy as np
 from controller.game.costs import Array, Values
 from controller.game.fleet import Fleet
 
-# The adaptive rate closes this part of the gap to a driver's rest point each step. Above 1 it would overshoot.
-ADAPTIVE_GAIN = 0.4
-ADAPTIVE_MAX_RATE = 1.0
+# The adaptive rate closes at most this part of a driver's gap in a step. Above 1 it would overshoot.
+ADAPTIVE_GAIN = 0.9
+# The weight of the newest step in a driver's running means of its gap, and of the noise in that gap.
+TREND_WEIGHT, NOISE_WEIGHT = 0.2, 0.05
+_TINY = 1e-300
+
+
+class AdaptiveRates:
+    """Raises a driver's rate above its own η while the gap to its rest point stands out from the noise.
+
+    With a clean signal this is a damped Newton step. With a share counted on a few vehicles it stays near η.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._trend, self._noise, self._last = np.zeros(size), np.zeros(size), np.zeros(size)
+        self._steps = 0
+
+    def push(self, pi: Array, gap: Array, plain: Array) -> Array:
+        """η·Δ at the adapted rate. `gap` is the rest point less the share, and `plain` is η·Δ as it was."""
+        self._trend += TREND_WEIGHT * (gap - self._trend)
+        # From successive differences, so that a lasting gap does not count as noise.
+        self._steps += 1
+        self._noise += max(NOISE_WEIGHT, 1 / self._steps) * ((gap - self._last) ** 2 / 2 - self._noise)
+        self._last = gap
+        signal = self._trend**2
+        trust = (signal / (signal + self._noise + _TINY)) ** 2
+        newton = ADAPTIVE_GAIN * np.abs(gap) / (pi * (1 - pi) + _TINY)
+        # Quick to leave 0 and 1 but slow to near them: a driver driven deep into one would be slow to return.
+        room = np.where(self._trend > 0, 1 - pi, pi)
+        return np.copysign(np.maximum(np.abs(plain), trust * np.minimum(newton, room)), plain)
 
 
 class Policies:
@@ -19,7 +46,7 @@ class Policies:
         self.fleet = fleet
         self.pi: Array = np.full(len(fleet.theta), min(max(initial, floor), 1 - floor))
         self.clipped_updates = 0
-        self._floor, self._adaptive = floor, adaptive
+        self._floor, self._adaptive = floor, AdaptiveRates(len(self.pi)) if adaptive else None
         self._own, self._others = np.cos(fleet.theta), np.sin(fleet.theta)
         self._own_rate, self._others_rate = fleet.eta * self._own, fleet.eta * self._others
         self._hdvs = int(np.count_nonzero(~fleet.is_cav))
@@ -37,10 +64,12 @@ class Policies:
     def step(self, private: Values, social: Values, slope: Values) -> None:
         """One update, from the private and social advantages of staying and the cost slope K."""
         responsiveness = self.pi * (1 - self.pi)
+        push = self._own_rate * private + self._others_rate * social
         if self._adaptive:
-            push = self._adaptive_rates(responsiveness, slope) * (self._own * private + self._others * social)
-        else:
-            push = self._own_rate * private + self._others_rate * social
+            curvature = np.abs(slope) * (self._own + 2 * self._others) + _TINY
+            push = self._adaptive.push(
+                self.pi, (self._own * private + self._others * social) / curvature, push
+            )
         # Past η·|Δ| = 1 the update would leave [0, 1].
         too_far = int(np.count_nonzero(np.abs(push) > 1))
         if too_far:
@@ -49,8 +78,3 @@ class Policies:
         self.pi += responsiveness * push
         if self._floor:
             np.minimum(np.maximum(self.pi, self._floor, out=self.pi), 1 - self._floor, out=self.pi)
-
-    def _adaptive_rates(self, responsiveness: Array, slope: Values) -> Array:
-        """A damped Newton step: drivers near 0 or 1, who would hardly move, get a higher rate."""
-        curvature = responsiveness * np.abs(slope) * (self._own + 2 * self._others)
-        return ADAPTIVE_GAIN / np.maximum(curvature, ADAPTIVE_GAIN / ADAPTIVE_MAX_RATE)

@@ -1,0 +1,45 @@
+"""The paper's experiments. The same call on the same folder resumes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from controller.studies.batch import Workers
+from controller.studies.paper import select_studies
+from controller.studies.paper.run import ENGINES, Reproduction, base_scenario, run_studies
+from controller.studies.sweep import Engine
+from sumo_net.errors import require_choice
+from sumo_net.writing import Out, batch_folder
+
+SEEDS, SMALL_SEEDS = 10, 2
+
+
+def reproduce(
+    studies: str | int | Iterable[str | int] | None = None,
+    out: Out = None,
+    *,
+    engine: Engine | None = None,
+    seeds: int | None = None,
+    small: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Reproduction:
+    """Run studies, given by name or number, and judge the paper's claims. By default all, on both engines.
+
+    The result's `claims` is a data frame, and `tables` has one for each study. `seeds` is 10, or 2 if `small`.
+    """
+    if engine is not None:
+        require_choice("engine", engine, ENGINES)
+    chosen, base = select_studies(studies), base_scenario(overrides or {})
+    engines, workers = ENGINES if engine is None else (engine,), Workers(jobs, scheduler, progress)
+    if seeds is None:
+        seeds = SMALL_SEEDS if small else SEEDS
+    with batch_folder(out, "paper") as folder:
+        result = run_studies(chosen, engines, base, seeds, small, folder, workers)
+    if report and folder:
+        from controller.report.paper.page import write_paper_report
+
+        write_paper_report(result, folder)
+    return result

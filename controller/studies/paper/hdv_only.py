@@ -1,0 +1,63 @@
+"""With no CAVs, do ξ, the ABM and SUMO's own drivers agree?"""
+
+import numpy as np
+
+from controller.studies.batch import Estimate, estimate
+from controller.studies.paper.claims import AGREES, Claim
+from controller.studies.paper.intervals import bootstrap, largest_gap
+from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+
+
+def _mixes(parts: int) -> list[tuple[int, int, int]]:
+    """Every way to split the demand into so many parts, with at least one for each class."""
+    return [(a, b, parts - a - b) for a in range(1, parts) for b in range(1, parts - a)]
+
+
+def settings(grid: Grid) -> list[Setting]:
+    steps = grid.steps(400, 250)
+    return [
+        Setting(
+            {
+                name: round(part / sum(mix), 4)
+                for name, part in zip(("n_enter", "n_exit", "n_2"), mix, strict=True)
+            },
+            {"steps": steps, "demand.shares": list(mix), "fleet.penetration": 0, "control.commands": "off"},
+            measure_from=steps // 25 if grid.on_road else None,
+        )
+        for mix in grid.pick(_mixes(12), _mixes(6), _mixes(4), [(1, 1, 2), (2, 1, 1)])
+    ]
+
+
+def _gap(cell: Cell) -> np.ndarray:
+    return cell["stay_share"] - cell["xi"]
+
+
+def row(cell: Cell) -> dict[str, Estimate | float]:
+    return {"xi": cell.exact("xi"), "stay_share": estimate(cell["stay_share"]), "gap": estimate(_gap(cell))}
+
+
+def findings(cells: Cells) -> dict[str, Estimate]:
+    gaps = [_gap(cell) for cell in cells]
+    return {"worst": largest_gap(gaps), "mean": bootstrap(lambda *means: np.abs(means).mean(axis=0), *gaps)}
+
+
+STUDY = Study(
+    "hdv-only",
+    "HDVs only",
+    "Demand shares in twelfths on the ABM and in sixths on SUMO, none of them 0. SUMO's drivers get no commands. "
+    "Their share is counted at the merge gore, and depends on that place and on the load.",
+    settings,
+    row,
+    findings,
+    [
+        Claim(
+            "worst",
+            "HDVs match ξ at every demand",
+            "1–2%",
+            "Largest gap between the stay share and ξ",
+            AGREES,
+            evidence="traffic",
+        ),
+        Claim("mean", "HDVs match ξ on average", "1–2%", "Mean absolute gap", AGREES, evidence="traffic"),
+    ],
+)

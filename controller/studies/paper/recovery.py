@@ -1,0 +1,68 @@
+"""Steps to recover from a change in demand, by one rule for every study."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from controller.game.costs import Array
+from controller.studies.batch import Estimate
+from controller.studies.paper.intervals import FEWEST_TO_RESAMPLE, from_resamples, resampled_means
+from controller.studies.paper.study import BUSY_LANE_2, Cell
+
+COST_BAND = 0.005
+SHARE_BAND = 0.01
+RULE = (
+    f"A fleet has recovered once the social cost at its mean π, averaged over seeds, is within {COST_BAND:.1%} of "
+    "the cost at the new sorted equilibrium. That target does not depend on the length of the run. On the ABM it "
+    "must stay there. On SUMO, where counting noise never lets it, the first arrival counts. The intervals resample "
+    f"whole seeds, and need {FEWEST_TO_RESAMPLE} or more. "
+    "Where a run ended first, its length stands in and a bound is ∞."
+)
+
+
+def shock_at(step: int, steps_after: int) -> dict[str, Any]:
+    """From balanced demand to a busy lane 2."""
+    return {
+        "steps": step + steps_after,
+        "demand.shares": [1, 1, 1],
+        "demand.changes": [{"step": step, "shares": BUSY_LANE_2}],
+    }
+
+
+def after_shock(cell: Cell) -> Array:
+    return cell["mean_pi_by_step"][:, cell.scenario.demand.changes[0].step :]
+
+
+def steps_to_recover(cell: Cell, by_share: bool = False) -> tuple[Array, Array]:
+    """At least and at most, for each resample of the seeds. They differ where the run ended first."""
+    shares, target, costs = resampled_means(after_shock(cell)), cell.exact("equilibrium"), cell.costs()
+    if by_share:
+        inside = np.abs(shares - target) <= SHARE_BAND
+    else:
+        inside = np.abs(costs.social(shares) / costs.social(target) - 1) <= COST_BAND
+    if cell.on_road:
+        inside |= (shares > target) != (shares[:, :1] > target)  # it may jump over the band
+    else:
+        inside = np.logical_and.accumulate(inside[:, ::-1], axis=1)[:, ::-1]
+    recovered, first = inside.any(axis=1), inside.argmax(axis=1).astype(float)
+    return np.where(recovered, first, inside.shape[1]), np.where(recovered, first, np.inf)
+
+
+def recovery(
+    *cells: Cell, statistic: Callable[..., Any] = lambda *steps: np.max(steps, axis=0), by_share: bool = False
+) -> Estimate:
+    """A statistic, monotone in each setting's steps to recover; by default the slowest."""
+    bounds = [steps_to_recover(cell, by_share) for cell in cells]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        corners = np.array([statistic(*np.broadcast_arrays(*steps)) for steps in itertools.product(*bounds)])
+    unknown = np.isnan(corners)
+    found = from_resamples(
+        np.where(unknown, np.inf, corners).min(axis=0),
+        np.where(unknown, -np.inf, corners).max(axis=0),
+        max(len(cell.results) for cell in cells),
+    )
+    if cells[0].on_road and found.n < FEWEST_TO_RESAMPLE:
+        found = found._replace(low=np.nan, high=np.nan)
+    return found._replace(mean=float(corners[0, 0]))

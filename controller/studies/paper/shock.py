@@ -1,0 +1,67 @@
+"""Recovery from a jump in lane 2's share of demand, across penetration."""
+
+from controller.studies.batch import Estimate, estimate
+from controller.studies.paper.claims import A_FEW_STEPS, AGREES, POSITIVE, Claim, about, at_most
+from controller.studies.paper.intervals import largest_gap
+from controller.studies.paper.recovery import SHARE_BAND, recovery, shock_at
+from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+
+
+def settings(grid: Grid) -> list[Setting]:
+    shock = shock_at(grid.steps(200, 200), grid.steps(800, 200))
+    penetrations = grid.pick(
+        [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1], [0.4, 0.5, 0.7, 0.9, 1], [0.4, 0.7, 1], [0.4, 1]
+    )
+    return [Setting({"p": p}, {**shock, "fleet.penetration": p}, series=("mean_pi",)) for p in penetrations]
+
+
+def row(cell: Cell) -> dict[str, Estimate | float]:
+    return {
+        "sorted": cell.exact("equilibrium"),
+        "stay_share": estimate(cell["stay_share"]),
+        "recovery_steps": recovery(cell),
+        "share_recovery_steps": recovery(cell, by_share=True),
+    }
+
+
+def findings(cells: Cells) -> dict[str, Estimate]:
+    lowest, highest = cells[0], cells[-1]
+    return {
+        "same": largest_gap(cell["stay_share"] - lowest["stay_share"] for cell in cells[1:]),
+        "middle": recovery(
+            *(cell for cell in cells if cell.labels["p"] <= 0.5),
+            statistic=lambda *steps: sum(steps) / len(steps),
+        ),
+        "high": recovery(*(cell for cell in cells if cell.labels["p"] >= 0.7)),
+        "faster": recovery(lowest, highest, statistic=lambda low, high: low - high),
+    }
+
+
+STUDY = Study(
+    "shock",
+    "Recovery from a shock",
+    "Demand jumps from (⅓, ⅓, ⅓) to (0.2, 0.2, 0.6) at step 200. Social cost is flat near Γ, which flatters high "
+    f"penetrations, so the table also has the steps until the share is within {SHARE_BAND}.",
+    settings,
+    row,
+    findings,
+    [
+        Claim(
+            "same",
+            "All fleets reach one equilibrium after the shock",
+            "same",
+            "Largest gap in final share to p = 40%",
+            AGREES,
+        ),
+        Claim("middle", "Steps to recover at p = 40–50%", "30–40", "Mean of the two", about(30, 40), ".0f"),
+        Claim("high", "Steps to recover at p ≥ 70%", "a few", "The slowest", at_most(A_FEW_STEPS), ".0f"),
+        Claim(
+            "faster",
+            "Full penetration recovers faster than low",
+            "yes",
+            "Steps at p = 40% less steps at 100%",
+            POSITIVE,
+            "+.0f",
+        ),
+    ],
+)

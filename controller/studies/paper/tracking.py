@@ -1,0 +1,58 @@
+"""Following a sine wave in lane 2's share of demand."""
+
+from controller.studies.batch import Estimate, estimate
+from controller.studies.paper.claims import POSITIVE, Claim, about
+from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+
+CENTRE, AMPLITUDE = 0.5, 0.1
+
+
+def settings(grid: Grid) -> list[Setting]:
+    steps = grid.steps(600, 600)
+    return [
+        Setting(
+            {"centre": round(centre, 3), "amplitude": amplitude, "period_steps": period},
+            {
+                "steps": steps,
+                "demand.shares": [(1 - centre) / 2, (1 - centre) / 2, centre],
+                "demand.waves": [{"amplitude": amplitude, "period_steps": period}],
+            },
+            measure_from=steps // 3,
+            series=("mean_pi", "equilibrium"),
+        )
+        for centre in grid.pick([CENTRE, 1 / 3], [CENTRE], [CENTRE])
+        for amplitude in grid.pick([0.025, 0.05, AMPLITUDE, 0.2], [AMPLITUDE], [AMPLITUDE])
+        for period in (40, 200)
+    ]
+
+
+def row(cell: Cell) -> dict[str, Estimate]:
+    return {"tracking_rmse": estimate(cell["tracking_rmse"])}
+
+
+def findings(cells: Cells) -> dict[str, Estimate]:
+    fast, slow = (
+        cells.one(centre=CENTRE, amplitude=AMPLITUDE, period_steps=period)["tracking_rmse"]
+        for period in (40, 200)
+    )
+    return {"slow": estimate(slow), "fast": estimate(fast), "order": estimate(fast - slow)}
+
+
+_RMSE = "RMSE of mean π against the moving equilibrium"
+_WAVE = "the wave's centre and amplitude"
+STUDY = Study(
+    "tracking",
+    "Tracking a sine wave",
+    f"n_2 = {CENTRE} ± {AMPLITUDE}, with the rest split evenly; the first third of the run is left out. The paper "
+    "gives neither centre nor amplitude, so the table has others. On SUMO the error includes noise.",
+    settings,
+    row,
+    findings,
+    [
+        Claim("slow", "Tracking error at period 200", "0.007", _RMSE, about(0.007), ".4f", depends_on=_WAVE),
+        Claim("fast", "Tracking error at period 40", "0.012", _RMSE, about(0.012), ".4f", depends_on=_WAVE),
+        Claim(
+            "order", "Slow demand is tracked better", "yes", "RMSE at 40 less RMSE at 200", POSITIVE, "+.4f"
+        ),
+    ],
+)
