@@ -9,7 +9,7 @@ from controller.game.fleet import Fleet
 ADAPTIVE_GAIN = 0.9
 # The weight of the newest step in a driver's running means of its gap, and of the noise in that gap.
 TREND_WEIGHT, NOISE_WEIGHT = 0.2, 0.05
-_TINY = 1e-300
+_TINY = 1e-30
 
 
 class AdaptiveRates:

@@ -17,6 +17,7 @@ from controller.report.paper.marks import (
     legend,
     mark_thresholds,
     penetration_axis,
+    plain_ticks,
     points,
     shock_response,
 )
@@ -37,6 +38,8 @@ def settling(results: ByEngine) -> tuple[Figure, str]:
                 points(overview, own.values("eta_cav"), errors, color=colour, fmt="o-", label=f"p = {p:.0%}")
             overview.set(title="SUMO: late distance from equilibrium", xlabel="η_CAV", xscale="log")
             overview.set_ylabel("RMS distance of mean π")
+            plain_ticks(overview.xaxis)
+            overview.set_xticks(cells.values("eta_cav"))
             legend(overview)
         else:
             _settling_map(figure, overview, cells)
@@ -57,11 +60,11 @@ def _settling_map(figure: Figure, axes: Any, cells: Cells) -> None:
     image = axes.imshow(
         steps, origin="lower", aspect="auto", norm=LogNorm(1, cells[0].scenario.steps), cmap="YlGnBu"
     )
-    figure.colorbar(image, label="Steps to settle")
+    plain_ticks(figure.colorbar(image, label="Steps to settle").ax.yaxis)
     for ending, mark, colour in (("oscillates", "x", RED), ("unsettled", ".", BLACK)):
         down, across = np.nonzero([[name == ending for name, _ in row] for row in endings])
         axes.plot(across, down, mark, color=colour)
-    axes.set_xticks(range(len(penetrations)), [f"{100 * p:.0f}" for p in penetrations])
+    axes.set_xticks(range(len(penetrations)), [f"{100 * p:.0f}" for p in penetrations], fontsize=8)
     axes.set_yticks(range(len(etas)), [f"{eta:g}" for eta in etas])
     axes.set(title="ABM", xlabel="CAV penetration p, %", ylabel="η_CAV")
     axes.grid(False)
@@ -118,6 +121,7 @@ def forgetting(results: ByEngine) -> tuple[Figure, str]:
             points(times, [place], [recovery(cell)], color=colour)
         times.set_xticks(range(len(cells)), [f"{factor:g}" for factor in cells.values("forgetting")])
         times.set_yscale("symlog", linthresh=10, linscale=0.5)
+        plain_ticks(times.yaxis)
         times.set(
             title=engine_name(cells), xlabel="Forgetting factor λ", ylabel="Steps to recover", ylim=(0, 2000)
         )
@@ -145,6 +149,9 @@ def rates(results: ByEngine) -> tuple[Figure, str]:
         times.set(title=f"{name}: known demand", ylabel="Steps to recover")
         third.set_title("SUMO: jitter" if on_road else "ABM: noisy shared beliefs")
         third.set_ylabel("Standard deviation of mean π" if on_road else "Steps to recover")
+        times.set_yscale("symlog", linthresh=10, linscale=0.5)
+        plain_ticks(times.yaxis)
+        times.set_yticks([tick for tick in (0, 10, 30, 100, 300) if tick <= times.get_ylim()[1]])
         for axes in (times, third):
             penetration_axis(axes)
             axes.set_ylim(0, None)

@@ -16,6 +16,7 @@ from controller.report.paper.marks import (
     engine_rows,
     legend,
     penetration_axis,
+    plain_ticks,
     points,
 )
 from controller.studies.paper.claims import SHARE_TOLERANCE
@@ -116,7 +117,7 @@ def fleets(results: ByEngine) -> tuple[Figure, str]:
         legend(shares)
     return (
         figure,
-        "Fleets are named by their angles. 30+60° and 30+45+60° match 45°; the other mixtures match 60°.",
+        "Fleets go by their angles. 30+60° and 30+45+60° match 45°, the other mixtures 60°. Some curves coincide.",
     )
 
 
@@ -151,7 +152,10 @@ def fairness(results: ByEngine) -> tuple[Figure, str]:
         _fleet_axis(kinds, shown)
         legend(spread, ncols=2, handlelength=1)
         legend(kinds)
-    return figure, "Lane-1 through vehicles, by fleet, at p = 90% unless p is on the axis."
+    return (
+        figure,
+        "Lane-1 through vehicles, by fleet, at p = 90% unless p is on the axis. Some curves coincide.",
+    )
 
 
 def noise(results: ByEngine) -> tuple[Figure, str]:
@@ -159,7 +163,7 @@ def noise(results: ByEngine) -> tuple[Figure, str]:
     for cells, (cost, gap, error) in rows:
         name, perfect = engine_name(cells), cells.where(estimator="perfect")
         for offset, (estimator, own, colour) in enumerate(coloured(cells, "estimator", results)):
-            p = np.array(own.values("p")) + 0.008 * (offset - 1)
+            p = np.array(own.values("p")) + 0.008 * (offset - 1) * own[0].on_road
             values = [cell.costs().social(cell["stay_share"]) for cell in own]
             points(cost, p, values, color=colour, label=estimator, fmt="o-", linewidth=1)
             if estimator not in NOISY:
@@ -189,6 +193,7 @@ def noise(results: ByEngine) -> tuple[Figure, str]:
         for axes in (cost, gap):
             penetration_axis(axes, cells[0])
         legend(cost)
+        plain_ticks(error.xaxis, error.yaxis)
         legend(error)
     return (
         figure,

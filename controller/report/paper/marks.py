@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullFormatter, PercentFormatter
+from numpy.typing import ArrayLike
 
 from controller.game.costs import Array
 from controller.game.equilibria import thresholds
@@ -38,7 +39,7 @@ def coloured(cells: Cells, label: str, results: ByEngine) -> Iterator[tuple[Any,
         yield value, cells.where(**{label: value}), COLOURS[values.index(value) % len(COLOURS)]
 
 
-def points(axes: Any, x: Sequence[float] | Array, values: Sequence[Array | Estimate], **style: Any) -> None:
+def points(axes: Any, x: ArrayLike, values: Sequence[Array | Estimate], **style: Any) -> None:
     """`values` are estimates, or each point's values by seed."""
     found = np.array([value if isinstance(value, Estimate) else estimate(value) for value in values])
     mean, low, high = found[:, :3].T
@@ -49,7 +50,7 @@ def points(axes: Any, x: Sequence[float] | Array, values: Sequence[Array | Estim
         axes.plot(np.asarray(x)[unbounded], mean[unbounded], "^", color=style.get("color"), markersize=8)
 
 
-def band(axes: Any, x: Array, curves: Array, colour: str, label: str | None = None) -> None:
+def band(axes: Any, x: ArrayLike, curves: Array, colour: str, label: str | None = None) -> None:
     """`curves` has one row a seed."""
     mean, low, high, _ = np.array([estimate(column) for column in curves.T]).T
     axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
@@ -84,6 +85,13 @@ def mark_thresholds(axes: Any, places: Sequence[float]) -> None:
             textcoords="offset points",
             size=8,
         )
+
+
+def plain_ticks(*log_axes: Any) -> None:
+    """A log axis labels itself in TeX, which the project's style turns off."""
+    for axis in log_axes:
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def legend(axes: Any, **options: Any) -> None:

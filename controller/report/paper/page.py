@@ -62,7 +62,7 @@ def write_paper_report(result: Reproduction, folder: Path) -> Path:
         for engine in result.engines:
             table = study_table(result.tables[study.name], engine, list(cells[engine][0].labels))
             if len(table.rows) > _FOLD_PAST_ROWS:
-                text = pd.DataFrame(table.rows, columns=table.header).to_string(index=False)
+                text = pd.DataFrame(list(table.rows), columns=list(table.header)).to_string(index=False)
                 page.details(f"{engine.upper()}: all {len(table.rows)} settings", text)
             else:
                 page.text(f"{engine.upper()}:", style="note")

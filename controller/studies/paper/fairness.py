@@ -20,7 +20,7 @@ def settings(grid: Grid) -> list[Setting]:
             series=("burden",),
         )
         for name in grid.pick(list(FLEETS), list(FLEETS), ["90°", "30+90°"])
-        for p in grid.pick([0.3, 0.5, 0.7, 0.8, PENETRATION, 1], [PENETRATION], [PENETRATION])
+        for p in grid.pick([0.5, 0.7, 0.75, 0.8, 0.85, PENETRATION, 0.95, 1], [PENETRATION], [PENETRATION])
     ]
 
 
