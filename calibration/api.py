@@ -56,16 +56,20 @@ def calibrate(
         rows, unseen = collect(observer, seeds, small)
         write_table(root / OBSERVATIONS_FILE, rows)  # kept even if they cannot be fitted
         source = str(root / OBSERVATIONS_FILE) if folder else loaded.name
-        result = fit_observations(rows, unseen, method, source)
+        try:
+            result = fit_observations(rows, unseen, method, source)
+        except InputError as error:
+            if bench.sets_demand:
+                raise
+            advice = "road.sumocfg gives only the demand of its own routes; road.net with [demand] gives any."
+            raise InputError(f"{error} {advice}") from error
         summary = result.summary
         summary |= {
             "source": loaded.name,
-            **describe_bench(bench),
+            **describe_bench(bench, rows),
             "seeds": seeds,
             "runs": len(observer.results),
         }
-        if not bench.sets_demand:
-            summary["road"] |= rows[["through_vph", "other_vph"]].mean().round(1).to_dict()
         summary["command"] = _command(
             [], scenario, overrides, method, "--seeds", str(seeds), *["--small"] * small
         )

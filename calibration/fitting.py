@@ -145,7 +145,7 @@ def _estimates(
         bounds = interval(np.array([getattr(draw, name) for draw in draws]))
         if name in held or name in undetermined:
             status, bounds = "held" if name in held else "not determined", np.full(2, np.nan)
-        elif not _ON_BOUND < value < UPPER_BOUND - _ON_BOUND:
+        elif not _ON_BOUND < value < UPPER_BOUND * (1 - _ON_BOUND):
             status = "on a bound"
         rows.append(
             {

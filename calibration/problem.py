@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from controller.game.costs import Array, Coefficients, Costs
 from controller.game.equilibria import selfish_share
 from controller.studies.validation.observe import DEMAND, demand_of
-from controller.studies.validation.optimum import pairs, within_pairs
+from controller.studies.validation.optimum import Codes, pairs, within_pairs
 
 NAMES = ("alpha", "beta", "gamma", "delta", "omega", "rho")
 UPPER_BOUND = 100.0
@@ -28,7 +28,7 @@ _DELAY_WEIGHTS = [2.0**-halvings for halvings in range(8)]
 class Delays(NamedTuple):
     demand: Array
     share: Array
-    pair: Array
+    pair: Codes
     level_s: Array
     rise: Array  # log delay, less its pair's mean
     weight: Array
@@ -44,7 +44,7 @@ class Problem:
     share: Array
     weight: Array
     delays: Delays | None
-    cluster: Array  # rows of one kind at one mix, whose errors may be alike
+    cluster: Codes  # rows of one kind at one mix, whose errors may be alike
     delay_weight: float = 1.0
 
     def coefficients(self, point: Array) -> Coefficients:
@@ -70,11 +70,15 @@ class Problem:
         """`shift` is added to the misses, which is how the bootstrap changes the observations."""
         lower = [_LOWER_BOUNDS.get(name, 0.0) for name in self.free] + [0.0] * (self.delays is not None)
         upper = [UPPER_BOUND] * len(self.free) + [np.inf] * (self.delays is not None)
+
+        def misses_in_percent(point: Array) -> Array:
+            return 100 * (self.misses(point) + shift)
+
         return least_squares(
-            lambda point: 100 * (self.misses(point) + shift),
+            misses_in_percent,
             self.start() if start is None else start,
             bounds=(lower, upper),
-            ftol=1e-9,
+            ftol=1e-7,
         ).x
 
 
@@ -111,7 +115,7 @@ def balance(problem: Problem) -> tuple[Problem, Array]:
         return problem, problem.solve()
 
     def share_error(point: Array) -> float:
-        mix = problem.cluster[: len(problem.share)].astype(int)
+        mix = problem.cluster[: len(problem.share)]
         pooled = np.bincount(mix, problem.weight * problem.share_misses(point))
         return float(np.sqrt((pooled**2 / np.bincount(mix, problem.weight**2)).sum()))
 

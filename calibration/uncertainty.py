@@ -26,7 +26,7 @@ class Direction:
 
 
 def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
-    """Solutions for observations whose misses have had their sign flipped at random, a whole mix at a time.
+    """Solutions for observations whose misses have been scaled by a normal draw, one for each mix.
 
     This wild bootstrap keeps the mixes as they are, so no draw is collinear, and it needs no model of the noise.
     """
@@ -34,17 +34,15 @@ def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
     left, strength, _ = np.linalg.svd(_jacobian(problem.misses, point), full_matrices=False)
     fitted_space, clusters = left[:, strength > _OPEN], int(problem.cluster.max()) + 1
     errors = misses.copy()
-    for rows in np.split(
-        np.argsort(problem.cluster), np.cumsum(np.bincount(problem.cluster.astype(int)))[:-1]
-    ):
-        # A fit leans towards each mix, so its misses there are smaller than the errors were.
+    for rows in np.split(np.argsort(problem.cluster), np.cumsum(np.bincount(problem.cluster))[:-1]):
+        # A fit leans towards each mix, so take the misses that it would have had without that mix.
         axes, pull, _ = np.linalg.svd(fitted_space[rows], full_matrices=False)
-        errors[rows] += axes @ ((1 / np.sqrt(np.maximum(1 - pull**2, 0.01)) - 1) * (misses[rows] @ axes))
+        errors[rows] += axes @ ((1 / np.maximum(1 - pull**2, 0.05) - 1) * (misses[rows] @ axes))
     # And a spread that is taken from few mixes calls for Student's quantile.
     errors *= stdtrit(max(clusters - fitted_space.shape[1], 1), 0.975) / ndtri(0.975)
     rng = np.random.default_rng(seed)
-    signs = (rng.choice([-1, 1], clusters)[problem.cluster.astype(int)] for _ in range(draws))
-    return np.array([problem.solve(point, sign * errors - misses) for sign in signs])
+    factors = (rng.normal(size=clusters)[problem.cluster] for _ in range(draws))
+    return np.array([problem.solve(point, factor * errors - misses) for factor in factors])
 
 
 def interval(draws: Array) -> Array:

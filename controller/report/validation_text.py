@@ -133,6 +133,8 @@ def _optimum_evidence(figures: dict[str, Any]) -> str:
     if "mixes" not in figures:
         return "No minimum of delay could be measured; the notes say why."
     text = f"Delay at Γ is {excess_sentences(figures)}"
+    if figures["gamma_in_interval"] is None:
+        return text
     return f"{text} Γ lies inside the best share's interval at {figures['gamma_in_interval']} mix(es)."
 
 

@@ -6,11 +6,12 @@ in the stay share, fitted to log delay with a level for each seed, and its uncer
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
+from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from controller.game.costs import Array, Coefficients, Costs
@@ -24,6 +25,7 @@ _SHARES_FOR_CUBIC = 6
 _NARROWEST_SPAN = 0.05
 _EDGE = 0.02
 _DRAWS = 1000
+Codes: TypeAlias = NDArray[np.integer[Any]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,9 @@ class DelayCurve:
 
     @property
     def shares(self) -> Array:
-        return np.linspace(self.runs["stay_share"].min(), self.runs["stay_share"].max(), 401)
+        return np.linspace(
+            self.runs["stay_share"].min(), self.runs["stay_share"].max(), 401, dtype=np.float64
+        )
 
     def log_delay(self, shares: Array) -> Array:
         """Shape (1 + draws, shares). Past the measured shares it follows the tangent, or stays level if that falls."""
@@ -59,16 +63,16 @@ def traces_a_curve(runs: pd.DataFrame) -> bool:
     return bool(distinct >= FEWEST_SHARES and np.ptp(spread) >= _NARROWEST_SPAN and runs["delay_s"].min() > 0)
 
 
-def pairs(runs: pd.DataFrame) -> Array:
+def pairs(runs: pd.DataFrame) -> Codes:
     """A number for each set of runs with one mix and seed. Runs with a seed to themselves form one set a mix."""
     shared = runs.groupby(["mix", "seed"])["commanded"].transform("nunique") > 1
     return runs.groupby([runs["mix"], runs["seed"].where(shared)], dropna=False).ngroup().to_numpy()
 
 
-def within_pairs(values: Any, pair: Array) -> Array:
+def within_pairs(values: Any, pair: Codes) -> Array:
     """Each value less the mean of its set."""
-    values, sets = np.asarray(values, dtype=float), pair.astype(int)
-    return values - (np.bincount(sets, values) / np.bincount(sets))[sets]
+    values = np.asarray(values, dtype=float)
+    return values - (np.bincount(pair, values) / np.bincount(pair))[pair]
 
 
 def fit_curve(runs: pd.DataFrame) -> DelayCurve:
@@ -100,9 +104,9 @@ def fit_curves(rows: pd.DataFrame) -> dict[int, DelayCurve]:
 def optimum_row(curve: DelayCurve, models: Mapping[str, Coefficients]) -> dict[str, Any]:
     """The measured minimum, and for each model its Γ and the excess delay there. Keys prefix a model's columns."""
     runs, demand = curve.runs, curve.runs[DEMAND].mean()
-    row = {
+    row: dict[str, Any] = {
         "mix": runs["mix"].iloc[0],
-        **demand.to_dict(),
+        **dict(zip(DEMAND, demand, strict=True)),
         **_with_interval("best_share", curve.best_share()),
         "lowest_delay_s": float(np.exp(curve.log_delay(curve.shares)[0].min())),
         "over_capacity": bool(runs["over_capacity"].mean() >= 0.5),
@@ -129,7 +133,9 @@ def excess_figures(optima: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
         "worst_mix": optima[DEMAND].iloc[int(excess.argmax())].tolist(),
         "within_tolerance": int((excess <= TOLERATED_EXCESS_PCT).sum()),
         "gamma_bias": float((gamma - optima["best_share"]).mean()),
-        "gamma_in_interval": int(gamma.between(optima["best_share_low"], optima["best_share_high"]).sum()),
+        "gamma_in_interval": int(gamma.between(optima["best_share_low"], optima["best_share_high"]).sum())
+        if optima["best_share_low"].notna().all()
+        else None,
         "extrapolated": int(optima[f"{prefix}extrapolated"].sum()),
     }
 

@@ -46,6 +46,7 @@ def error_figures(mixes: pd.DataFrame, prediction: str) -> dict[str, Any]:
     """How far a prediction misses, over mixes. `noise` is the mean miss that an exact model would still show."""
     misses = mixes[prediction] - mixes["stay_share"]
     mean, flowing = estimate(misses.abs()), ~mixes["over_capacity"]
+    repeated = mixes["standard_error"].notna().mean() >= 0.5
     return {
         "mixes": len(mixes),
         "mean_error": mean.mean,
@@ -54,7 +55,7 @@ def error_figures(mixes: pd.DataFrame, prediction: str) -> dict[str, Any]:
         "worst_error": float(misses.abs().max()),
         "worst_mix": mixes[DEMAND].iloc[int(misses.abs().argmax())].tolist(),
         "bias": float(misses.mean()),
-        "noise": float(mixes["standard_error"].mean() * np.sqrt(2 / np.pi)),
+        "noise": float(mixes["standard_error"].mean() * np.sqrt(2 / np.pi)) if repeated else np.nan,
         "over_capacity": int((~flowing).sum()),
         "mean_error_within_capacity": float(misses[flowing].abs().mean()),
         "worst_error_within_capacity": float(misses[flowing].abs().max()),

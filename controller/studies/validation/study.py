@@ -18,6 +18,7 @@ from sumo_net.writing import write_json, write_table
 FORMAT = 1
 AS_GIVEN = "as given"
 _MAX_FLOW_VPH = 20_000
+_NAMED_MIXES = 8
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def run_validation(
         summary = {
             "format": FORMAT,
             "scenario": scenario.name,
-            **describe_bench(bench),
+            **describe_bench(bench, fleets),
             "seeds": seeds,
             "runs": len(observer.results),
             "coefficients": scenario.costs.values(),
@@ -105,9 +106,14 @@ def run_validation(
     return result
 
 
-def describe_bench(bench: Bench) -> dict[str, Any]:
+def describe_bench(bench: Bench, rows: pd.DataFrame) -> dict[str, Any]:
+    """Where the user's routes drive, the load is that measured in `rows`."""
+    road = bench.site.conditions().model_dump(exclude_none=True)
+    own = rows.loc[rows["section"] == bench.section, ["through_vph", "other_vph"]]
+    if not bench.sets_demand and len(own):
+        road |= own.mean().round(1).to_dict()
     return {
-        "road": bench.site.conditions().model_dump(exclude_none=True),
+        "road": road,
         "sections": [section.name for section in bench.site.sections],
         "seed": bench.steady.seed,
         "run_s": bench.steady.steps * bench.steady.control.interval_s,
@@ -116,15 +122,17 @@ def describe_bench(bench: Bench) -> dict[str, Any]:
 
 def untraced(delays: pd.DataFrame, traced: list[int]) -> list[str]:
     """Why some mixes have no measured minimum."""
+    causes = {
+        True: "demand exceeds capacity even at the best share, so delay grows with the length of the run",
+        False: "it takes three clearly different stay shares at one mix",
+    }
+    mixes = delays[~delays["mix"].isin(traced)].groupby("mix")[[*DEMAND, "over_capacity"]].mean()
     notes = []
-    for _, runs in delays[~delays["mix"].isin(traced)].groupby("mix"):
-        cause = (
-            "demand exceeds capacity at the best share that was scanned, so delay grows with the run's length"
-            if runs["over_capacity"].all()
-            else "the shares that really stayed differ too little"
-        )
-        mix = ", ".join(f"{share:.2f}" for share in runs[DEMAND].mean())
-        notes.append(f"No minimum of delay was measured at n = ({mix}): {cause}.")
+    for jammed, cause in causes.items():
+        demands = mixes.loc[(mixes["over_capacity"] >= 0.5) == jammed, DEMAND].to_numpy()
+        if named := ["({:.2f}, {:.2f}, {:.2f})".format(*demand) for demand in demands[:_NAMED_MIXES]]:
+            more = ", ..." * (len(demands) > _NAMED_MIXES)
+            notes.append(f"The delays at n = {', '.join(named)}{more} were not used: {cause}.")
     return notes
 
 
