@@ -154,6 +154,7 @@ class Control(Settings):
     commands: Word[Literal["all", "cav", "off"]] = "all"
     only: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
     draw: Word[Literal["gaps", "speed", "independent"]] = "gaps"
+    manner: Word[Literal["gentle", "firm"]] = "gentle"
     stay_share: Share | dict[str, Annotated[list[Share], Field(min_length=1)]] | None = None
     feedback: Word[Literal["model", "measured"]] = "model"
     exploration: float = Field(default=0.3, gt=0, le=1)

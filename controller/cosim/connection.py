@@ -26,6 +26,7 @@ class Sumo:
     vehicle: Any
     loop: Any
     lane: Any
+    simulation: Any
     advance: Callable[[], Any]
     refusal: type[Exception]  # raised by a command to a vehicle that has vanished
 
@@ -61,6 +62,7 @@ def _in_process(arguments: list[str]) -> Iterator[Sumo]:
                     libsumo.vehicle,
                     libsumo.inductionloop,
                     libsumo.lane,
+                    libsumo.simulation,
                     libsumo._libsumo.simulation_step,  # simulationStep also gathers every subscription
                     libsumo.TraCIException,
                 )
@@ -100,7 +102,9 @@ def _over_socket(program: str, arguments: list[str]) -> Iterator[Sumo]:
                 except OSError:
                     time.sleep(0.02)
             link.getVersion()
-            yield Sumo(link.vehicle, link.inductionloop, link.lane, link.simulationStep, refusal)
+            yield Sumo(
+                link.vehicle, link.inductionloop, link.lane, link.simulation, link.simulationStep, refusal
+            )
             link.close()
         except (refusal, fatal, ConnectionError) as error:
             with contextlib.suppress(subprocess.TimeoutExpired):

@@ -58,7 +58,7 @@ def run_on_sumo(
                 tracks = [Tracks(sumo, section) for section in sections[: MAX_SECTIONS * replay]]
                 drive(sumo, site, sections, tracks, stop, progress)
                 stuck = _stuck_in_wrong_lane(sumo)
-            outputs = read_outputs(launch.folder, site.scenario.sumo.devices)
+            outputs = read_outputs(launch.folder, site.scenario.sumo.step_s, site.scenario.sumo.devices)
             launch.deliver_displaced_outputs()
         except RunError as error:
             if not sections:

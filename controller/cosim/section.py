@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from controller.cosim.commands import LaneCommands
+from controller.cosim.commands import FirmCommands, GentleCommands
 from controller.cosim.connection import Sumo
 from controller.cosim.detectors import DemandMeter, RouteTally
 from controller.cosim.draws import SCORES, Ranks, chances
@@ -33,9 +33,12 @@ class SectionControl:
         self.intervals: list[Interval] = []
         self.commands_lost = 0
         self.movements = Movements(sumo, site.road.net, section)
-        self.commands = LaneCommands(sumo, colour)
 
         control, loops = site.scenario.control, place_loops(section)
+        self.commands = FirmCommands(sumo, colour)
+        # Gentle commands slow a vehicle in lane 2, which is out of reach where only CAVs obey.
+        if control.manner == "gentle" and control.commands == "all":
+            self.commands = GentleCommands(sumo, colour, section, site.scenario.sumo.step_s)
         self._sumo, self._control, self._seed = sumo, control, site.scenario.seed
         self._on_loop = sumo.loop.getLastStepVehicleIDs
         self._approach_loop = loops.approach[0].name
@@ -43,6 +46,8 @@ class SectionControl:
         self._gore_loops += [(RAMP_LANE, loop.name) for loop in loops.on_ramp]
         self._meter, self._tally = DemandMeter(sumo, loops), RouteTally()
         self._scripted_demand = site.scripted_demand()
+        # Until the mainline's first vehicles reach the gore, the loops see only the on-ramp's.
+        self._road_filled_s = site.begin_s + sum(part.length_m / part.speed for part in section.approach)
         self._score, self._ranks = SCORES[control.draw], Ranks()
         self._is_cav = drivers.policies.fleet.is_cav.tolist()
         commands = control.commands if not control.only or section.name in control.only else "off"
@@ -92,7 +97,7 @@ class SectionControl:
         if self._score and not fair_sample:
             chance = self._ranks.quantile(self._score(self._sumo.vehicle, vehicle), chance)
         passage.command = "stay" if chance < pi else "bypass"
-        self.commands.give(vehicle, passage.command, chance, now)
+        self.commands.give(vehicle, passage.command, now)
         if fair_sample and self._measured_costs:
             expected = self._policies[self._control.commands == "cav"]
             self._measured_costs.add_trial(vehicle, (passage.command == "stay") - expected)
@@ -120,7 +125,7 @@ class SectionControl:
             true = self._tally.add(seen["enter"], seen["exit"], seen["lane2"])
         else:
             true = self._scripted_demand[len(self.intervals)]
-        if not math.isnan(measured[0] + true[0]):
+        if now > self._road_filled_s and not math.isnan(measured[0] + true[0]):
             drivers.beliefs.update(measured, true)
         estimated = drivers.beliefs.mean()
 

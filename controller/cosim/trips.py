@@ -17,6 +17,7 @@ _TRIP = re.compile(
     r'<tripinfo id="([^"]*)"[^>]{40,}? departDelay="([^"]*)" arrival="([^"]*)"'
     r'[^>]{60,}? waitingCount="([^"]*)" stopTime="[^"]*" timeLoss="([^"]*)"[^>]*vaporized="([^"]*)"'
 )
+_NEVER_DEPARTED = re.compile(r' depart="-1[^>]*? departDelay="([^"]*)"')
 _WRONG_LANE = re.compile(r"Teleporting vehicle '(.*)'; waited too long \(wrong lane\)")
 
 
@@ -32,7 +33,7 @@ def no_outputs() -> Outputs:
     return Outputs(_trips([]))
 
 
-def read_outputs(folder: Path, devices: bool) -> Outputs:
+def read_outputs(folder: Path, step_s: float, devices: bool) -> Outputs:
     _require_whole(folder)
     text = (folder / launch.TRIPS_FILE).read_text("utf-8")
     rows = _TRIP.findall(text)
@@ -45,8 +46,8 @@ def read_outputs(folder: Path, devices: bool) -> Outputs:
         "teleports": int(statistics["teleports"]["total"]),
         "collisions": int(statistics["safety"]["collisions"]),
         "emergency_braking": int(statistics["safety"]["emergencyBraking"]),
-        # Not its count of those waiting, which leaves out vehicles that gave up (max-depart-delay).
-        "never_inserted": max(int(statistics["vehicles"]["waiting"]), text.count(' depart="-1')),
+        # One that fell due within the last step never had a chance.
+        "never_inserted": sum(float(wait) >= step_s for wait in _NEVER_DEPARTED.findall(text)),
     }
     time_loss = {}
     if devices:

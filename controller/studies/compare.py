@@ -83,18 +83,24 @@ def run_comparison(
 
 def run_arms(scenario: Scenario, folder: Path | None) -> Arms:
     """The batch task: one seed's three runs."""
+    return controlled_arms(
+        scenario, _arm(scenario, folder, "uncontrolled", {"control.commands": "off"}), folder
+    )
 
-    def arm(name: str, overrides: dict[str, Any]) -> RunResult:
-        if folder:
-            (folder / name).mkdir()
-        return run_on_sumo(open_site(load_scenario(scenario, overrides)), folder and folder / name)
 
-    uncontrolled = arm("uncontrolled", {"control.commands": "off"})
+def controlled_arms(scenario: Scenario, uncontrolled: RunResult, folder: Path | None) -> Arms:
+    same_share = {"control.stay_share": share_schedule(uncontrolled)}
     return {
         "uncontrolled": uncontrolled.summary,
-        "same_share": arm("same_share", {"control.stay_share": share_schedule(uncontrolled)}).summary,
-        "controlled": arm("controlled", {}).summary,
+        "same_share": _arm(scenario, folder, "same_share", same_share).summary,
+        "controlled": _arm(scenario, folder, "controlled", {}).summary,
     }
+
+
+def _arm(scenario: Scenario, folder: Path | None, name: str, overrides: dict[str, Any]) -> RunResult:
+    if folder:
+        (folder / name).mkdir()
+    return run_on_sumo(open_site(load_scenario(scenario, overrides)), folder and folder / name)
 
 
 def share_schedule(run: RunResult) -> dict[str, list[float]]:

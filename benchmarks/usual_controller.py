@@ -1,0 +1,70 @@
+"""The usual way to drive SUMO: subscribe to every vehicle, and look at all of them at every step.
+
+It feeds the product's own decisions, so the two differ only in how they watch the built-in road.
+"""
+
+import contextlib
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+from traci import constants
+
+from controller.cosim.connection import Backend, Sumo, connect
+from scenarios.site import Site
+from sumo_net.loops import place_loops
+
+LANE, POSITION, SPEED = constants.VAR_LANE_ID, constants.VAR_LANEPOSITION, constants.VAR_SPEED
+
+
+class Subscriptions:
+    """Stands in for both the vehicle and the loop domain."""
+
+    def __init__(self, sumo: Sumo, site: Site) -> None:
+        self._sumo, loops = sumo, place_loops(site.sections[0])
+        self._start = loops.approach[0]
+        self._gores = {loop.lane: loop.name for loop in (*loops.gore, *loops.on_ramp)}
+        self._states: dict[str, dict[int, Any]] = {}
+        self._crossed: dict[str, list[str]] = {}
+        self.getLastIntervalVehicleNumber = sumo.loop.getLastIntervalVehicleNumber
+        sumo.simulation.subscribe([constants.VAR_DEPARTED_VEHICLES_IDS])
+
+    def advance(self) -> None:
+        self._sumo.simulation.step()
+        for vehicle in self._sumo.simulation.getSubscriptionResults()[constants.VAR_DEPARTED_VEHICLES_IDS]:
+            self._sumo.vehicle.subscribe(vehicle, [LANE, POSITION, SPEED])
+        before, self._states = self._states, dict(self._sumo.vehicle.getAllSubscriptionResults())
+        self._crossed = defaultdict(list)
+        for vehicle, state in self._states.items():
+            if (was := before.get(vehicle)) is None:
+                continue
+            lane = was[LANE]
+            if lane == self._start.lane and was[POSITION] < self._start.position_m:
+                if state[LANE] != lane or state[POSITION] >= self._start.position_m:
+                    self._crossed[self._start.name].append(vehicle)
+            elif lane in self._gores and state[LANE] not in self._gores:
+                self._crossed[self._gores[lane]].append(vehicle)
+
+    def getLastStepVehicleIDs(self, loop: str) -> list[str]:
+        return self._crossed[loop]
+
+    def getSpeed(self, vehicle: str) -> float:
+        return self._states[vehicle][SPEED]
+
+    def getLaneID(self, vehicle: str) -> str:
+        return self._states[vehicle][LANE]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sumo.vehicle, name)
+
+
+def watching_every_vehicle(site: Site) -> contextlib.AbstractContextManager[Any]:
+    @contextlib.contextmanager
+    def connect_and_subscribe(arguments: list[str], backend: Backend, gui: bool) -> Iterator[Sumo]:
+        with connect(arguments, backend, gui) as sumo:
+            watcher = Subscriptions(sumo, site)
+            yield dataclasses.replace(sumo, vehicle=watcher, loop=watcher, advance=watcher.advance)
+
+    return mock.patch("controller.cosim.run.connect", connect_and_subscribe)

@@ -1,0 +1,212 @@
+"""Users' own networks and configurations: small ones written here, and the field data."""
+
+import gzip
+import hashlib
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import controller
+from sumo_net.binaries import run_program
+
+# Three mainline lanes. An approach of two edges, a weave of two, then a second exit soon after.
+UPPER, LOWER, WEAVE, MORE, NEXT = "-17#0", "-17#1", "4.2#0", "4.2#1", "=7"
+MAINLINE = f"{UPPER} {LOWER} {WEAVE} {MORE} {NEXT}"
+NODES = {
+    "a": (0, 0),
+    "b": (400, 0),
+    "c": (700, 0),
+    "d": (800, 0),
+    "e": (950, 0),
+    "f": (1150, 0),
+    "g": (1500, 0),
+}
+NODES |= {"in": (450, -50), "out": (1150, -70), "out2": (1400, -60)}
+EDGES = [
+    (UPPER, "a", "b", 3),
+    (LOWER, "b", "c", 3),
+    (WEAVE, "c", "d", 4),
+    (MORE, "d", "e", 4),
+    (NEXT, "e", "f", 3),
+]
+EDGES += [("end", "f", "g", 3), ("on", "in", "c", 1), ("off", "e", "out", 1), ("off2", "f", "out2", 1)]
+LINKS = [
+    ("on", 0, WEAVE, 0),
+    (MORE, 0, "off", 0),
+    (NEXT, 0, "off2", 0),
+    *((WEAVE, n, MORE, n) for n in range(4)),
+]
+for n in range(3):
+    LINKS += [(UPPER, n, LOWER, n), (LOWER, n, WEAVE, n + 1), (MORE, n + 1, NEXT, n), (NEXT, n, "end", n)]
+# The names mislead on purpose.
+FLOWS = {
+    "exit": (f"{MAINLINE} end", "car", 0.6),
+    "enter": (f"{UPPER} {LOWER} {WEAVE} {MORE} off", "car", 0.1),
+    "through": (f"on {WEAVE} {MORE} {NEXT} end", "car", 0.12),
+    "next": (f"{MAINLINE} off2", "car", 0.08),
+    "lorry": (f"{MAINLINE} end", "lorry", 0.04),
+}
+
+
+def write_network(folder, lefthand=False, internal_links=True):
+    side = -1 if lefthand else 1
+    nodes = "".join(f'<node id="{name}" x="{x}" y="{y * side}"/>' for name, (x, y) in NODES.items())
+    edges = "".join(
+        f'<edge id="{name}" from="{a}" to="{b}" numLanes="{lanes}" speed="28">'
+        + ('<lane index="1" disallow="truck"/>' if name == LOWER else "")
+        + "</edge>"
+        for name, a, b, lanes in EDGES
+    )
+    links = "".join(f'<connection from="{a}" fromLane="{i}" to="{b}" toLane="{j}"/>' for a, i, b, j in LINKS)
+    for name, text in (("nodes", nodes), ("edges", edges), ("connections", links)):
+        (folder / f"{name}.xml").write_text(f"<{name}>{text}</{name}>")
+    options = ["--lefthand"] * lefthand + ["--no-internal-links"] * (not internal_links)
+    run_program(
+        "netconvert",
+        ["-n", "nodes.xml", "-e", "edges.xml", "-x", "connections.xml", "-o", "my.net.xml.gz", *options],
+        folder,
+    )
+    return folder / "my.net.xml.gz"
+
+
+def write_scenario(folder, additional="", **network):
+    folder.mkdir()
+    write_network(folder, **network)
+    flows = "".join(
+        f'<flow id="{name}" type="{kind}" begin="3600" end="4200" period="exp({rate})" '
+        f'departLane="best" departSpeed="avg"><route edges="{edges}"/></flow>'
+        for name, (edges, kind, rate) in FLOWS.items()
+    )
+    (folder / "my.rou.xml").write_text(
+        f'<routes><vType id="car"/><vType id="lorry" vClass="truck"/>{flows}</routes>'
+    )
+    loop = '<inductionLoop id="mine" lane="end_0" pos="50" period="60" file="my-loop.xml"/>'
+    (folder / "my.add.xml").write_text(f"<additional>{loop}{additional}</additional>")
+    options = {"net-file": "my.net.xml.gz", "route-files": "my.rou.xml", "additional-files": "my.add.xml"}
+    options |= {"begin": "1:00:00", "end": 4200, "step-length": 0.5, "tripinfo-output": "my-trips.xml.gz"}
+    body = "".join(f'<{name} value="{value}"/>' for name, value in options.items())
+    (folder / "my.sumocfg").write_text(f"<configuration>{body}</configuration>")
+    return folder / "my.sumocfg"
+
+
+def contents(folder):
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
+
+
+def plain_trips(config, end_s, scratch, trips_in):
+    copy = shutil.copytree(config.parent, scratch / "copy", copy_function=shutil.copyfile)
+    copy.chmod(0o755)
+    (copy / "Output").mkdir()
+    arguments = ["-c", config.name, "--seed", "1", "--end", str(end_s), "--tripinfo-output", "plain.xml"]
+    run_program(
+        "sumo", [*arguments, "--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"], copy
+    )
+    return trips_in(copy / "plain.xml")
+
+
+@pytest.mark.parametrize("network", [{}, {"lefthand": True, "internal_links": False}], ids=["right", "left"])
+def test_a_users_scenario_runs_under_control(tmp_path, network, trips_in):
+    config = write_scenario(tmp_path / "mine", **network)
+    before = contents(config.parent)
+    run = controller.run("steady", tmp_path / "out", overrides={"road.sumocfg": str(config)}, report=False)
+    assert contents(config.parent) == before
+    assert (tmp_path / "out/sumo/output/my-loop.xml").exists()
+    assert (
+        gzip.decompress((tmp_path / "out/sumo/output/my-trips.xml.gz").read_bytes()).count(b"<tripinfo ")
+        > 400
+    )
+    assert run.steps["time_s"].tolist() == list(range(3630, 4201, 30))
+    assert set(run.steps["section"]) == {WEAVE} and run.scenario.sumo.step_s == 0.5
+
+    vehicles = run.vehicles.assign(flow=run.vehicles["id"].str.split(".").str[0])
+    movements = vehicles.groupby("flow")["movement"].apply(set)
+    assert movements[["through", "enter", "exit"]].tolist() == [{"enter"}, {"exit"}, {"through", "lane2"}]
+    lorries = vehicles.query("flow == 'lorry' and movement == 'through'")
+    assert set(lorries["exempt"]) == {"barred"} and lorries["command"].isna().all()
+    assert run.summary["commands"] > 60 and run.summary["compliance"] >= 0.95
+    leaving_next = [
+        trip for name, trip in trips_in(tmp_path / "out/sumo/tripinfo.xml").items() if name.startswith("next")
+    ]
+    assert {trip["arrivalLane"] for trip in leaving_next} == {"off2_0", ""}
+    assert [run.summary[name] for name in ("missed_exits", "teleports", "collisions")] == [0, 0, 0]
+
+
+def test_watching_a_users_scenario_changes_no_trip(tmp_path, trips_in):
+    config = write_scenario(tmp_path / "mine")
+    controller.run(
+        "steady",
+        tmp_path / "out",
+        overrides={"road.sumocfg": str(config), "control.commands": "off"},
+        report=False,
+    )
+    assert trips_in(tmp_path / "out/sumo/tripinfo.xml") == plain_trips(config, 4200, tmp_path, trips_in)
+
+
+@pytest.mark.parametrize("backend", ["libsumo", "traci"])
+def test_vehicles_that_are_removed_or_rerouted_under_command_do_no_harm(tmp_path, backend, trips_in):
+    meddling = (
+        f'<calibrator id="c" edge="{LOWER}" pos="100"><flow begin="3600" end="3750" vehsPerHour="600"/></calibrator>'
+        f'<rerouter id="r" edges="{LOWER}" probability="0.2" vTypes="car"><interval begin="3750" end="4200">'
+        '<destProbReroute id="off"/></interval></rerouter>'
+    )
+    config = write_scenario(tmp_path / "mine", meddling)
+    overrides = {"road.sumocfg": str(config), "steps": 14}
+    run = controller.run("steady", tmp_path / "out", overrides=overrides, backend=backend, report=False)
+    commanded = run.vehicles.dropna(subset="command")
+    rerouted = commanded.query("movement == 'exit' and arrived")
+    trips = trips_in(tmp_path / "out/sumo/tripinfo.xml")
+    assert len(rerouted) > 2 and rerouted["realised"].isna().all()
+    assert {trips[name]["arrivalLane"] for name in rerouted["id"]} == {"off_0"}
+    removed = [name for name in commanded["id"] if trips[name]["vaporized"] == "calibrator"]
+    assert run.summary["commands_lost"] >= len(removed) > 5
+    assert run.summary["missed_exits"] == 0
+
+
+def hourly_flows(run, period_steps):
+    """From SUMO's own loop output."""
+    rows = [
+        (
+            loop.get("id").split(".")[-2],
+            float(loop.get("begin")) // (30 * period_steps),
+            int(loop.get("nVehContrib")),
+        )
+        for loop in ElementTree.parse(run.folder / "sumo/loops.xml").iter("interval")
+    ]
+    counts = (
+        pd.DataFrame(rows, columns=["row", "period", "vehicles"]).groupby(["period", "row"]).sum().unstack()
+    )
+    return counts["vehicles"][["gore", "on_ramp", "off_ramp"]].to_numpy() * 120 / period_steps
+
+
+def test_a_users_network_runs_from_their_counts(tmp_path):
+    (tmp_path / "counts.csv").write_text(
+        "time;main (veh/h);on (veh/h);off (veh/h)\n07:00;1800;300;240\n07:15;3600;700;500\n"
+    )
+    counts = {"files": str(tmp_path / "counts.csv"), "mainline": "main", "on_ramp": "on", "off_ramp": "off"}
+    overrides = {"road.net": str(write_network(tmp_path)), "demand.counts": counts}
+    run = controller.run("steady", tmp_path / "out", overrides=overrides, report=False)
+    expected = np.array([[1800, 300, 240], [3600, 700, 500]])
+    assert (abs(hourly_flows(run, 30) - expected) / 4 < 4 * np.sqrt(expected / 4) + 15).all()
+
+
+@pytest.mark.parametrize(
+    ("config", "weaves"), [("i210/I210.sumocfg.xml", 9), ("multiramp/multiRamp.sumocfg", 2)]
+)
+def test_field_corridors_run_under_control_and_are_unchanged_by_watching(
+    field_data, tmp_path, trips_in, config, weaves
+):
+    overrides = {"road.sumocfg": str(field_data / config), "steps": 6}
+    run = controller.run("steady", overrides=overrides)
+    assert len(run.summary["sections"]) == weaves and run.summary["missed_exits"] == 0
+    long_enough = [section["section"] for section in run.summary["sections"] if section["approach_m"] >= 300]
+    crossed = run.vehicles[run.vehicles["section"].isin(long_enough)].dropna(subset=["command", "realised"])
+    assert len(crossed) > 10 and (crossed["command"] == crossed["realised"]).mean() >= 0.95
+    controller.run(
+        "steady", tmp_path / "off", overrides=overrides | {"control.commands": "off"}, report=False
+    )
+    assert trips_in(tmp_path / "off/sumo/tripinfo.xml") == plain_trips(
+        field_data / config, 180, tmp_path, trips_in
+    )
