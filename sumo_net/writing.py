@@ -160,7 +160,6 @@ def read_own_table(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFra
         dtype=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(restore)

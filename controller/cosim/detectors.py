@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.cosim.connection import Sumo
 from controller.game.costs import Array
-from sumo_net.loops import Loop, Loops
+from sumo_net.loops import Loops
 
 TRUE_DEMAND_STEPS = 10
 _NO_TRAFFIC = np.full(3, np.nan)
@@ -24,23 +24,22 @@ class DemandMeter:
     def __init__(self, sumo: Sumo, loops: Loops) -> None:
         # Summing the counts of single steps would count a slow vehicle several times.
         self._count = sumo.loop.getLastIntervalVehicleNumber
-        self._loops = loops
+        self._off_ramp = [loop.name for loop in loops.off_ramp]
         self._exits_owed = 0
 
-    def read(self, through_vehicles: int) -> tuple[LoopCounts, Array]:
-        """The last interval's counts and shares, given how many lane-1 through vehicles were among them."""
-        lanes = self._counts(self._loops.gore)
-        entered, left = sum(self._counts(self._loops.on_ramp)), sum(self._counts(self._loops.off_ramp))
-        others = max(0, lanes[0] + lanes[1] - through_vehicles)
+    def read(self, by_lane: list[int], through_vehicles: int) -> tuple[LoopCounts, Array]:
+        """The last interval's counts and shares.
+
+        `by_lane` is the vehicles that entered the gore's loops, the on-ramp's first. SUMO's own interval count
+        would miss those that change lane with their tail on the loop, 3% of the on-ramp's.
+        """
+        entered, left = by_lane[0], sum(map(self._count, self._off_ramp))
+        counts = LoopCounts(sum(by_lane[1:]), by_lane[1] + by_lane[2], entered, left)
+        others = max(0, counts.lanes_1_2 - through_vehicles)
         # The off-ramp sees a vehicle later than the gore does, so an excess there waits for the next interval.
         exiting = min(left + self._exits_owed, others)
         self._exits_owed = min(left + self._exits_owed - exiting, left)
-        return LoopCounts(sum(lanes), lanes[0] + lanes[1], entered, left), shares(
-            entered, exiting, others - exiting
-        )
-
-    def _counts(self, row: list[Loop]) -> list[int]:
-        return [self._count(loop.name) for loop in row]
+        return counts, shares(entered, exiting, others - exiting)
 
 
 class RouteTally:

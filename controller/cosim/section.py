@@ -111,6 +111,7 @@ class SectionControl:
         if movement == "mainline":
             movement = "lane2" if passage is None else "through"
         self.crossings[vehicle] = (movement, lane, len(self.intervals), now)
+        self._by_lane[lane] += 1
         if lane <= 2 or movement == "exit":
             self._seen[movement] += 1
         if passage is not None and passage.driver is not None and movement == "through":
@@ -120,7 +121,7 @@ class SectionControl:
     def learn(self, now: float) -> None:
         """The end of a control interval: measure, update the beliefs, and take one replicator step."""
         seen, drivers = self._seen, self.drivers
-        counts, measured = self._meter.read(seen["through"])
+        counts, measured = self._meter.read(self._by_lane, seen["through"])
         if self._scripted_demand is None:
             true = self._tally.add(seen["enter"], seen["exit"], seen["lane2"])
         else:
@@ -146,6 +147,7 @@ class SectionControl:
 
     def _open_interval(self) -> None:
         self._seen = dict.fromkeys(("through", "enter", "exit", "lane2", "stay", "bypass"), 0)
+        self._by_lane = [0] * (1 + len(self.section.gore.lanes))
         share = self._schedule[min(len(self.intervals), len(self._schedule) - 1)] if self._schedule else None
         self._fixed_share = share
         self._policies = self.drivers.policies.means() if share is None else (share, share, share)

@@ -61,19 +61,20 @@ def test_movements_are_those_of_the_routes_and_entry_lanes(run, tracks):
         )
 
 
-def test_loop_counts_are_those_of_the_loop_output(run):
+@pytest.mark.parametrize(
+    ("column", "row", "count"),
+    [
+        ("count_mainline", "gore", "nVehEntered"),
+        ("count_on_ramp", "on_ramp", "nVehEntered"),
+        ("count_off_ramp", "off_ramp", "nVehContrib"),
+    ],
+)
+def test_loop_counts_are_those_of_the_loop_output(run, column, row, count):
     counts = Counter()
     for interval in elements(run, "loops.xml", "interval"):
-        counts[interval.get("id").split(".")[2], float(interval.get("end"))] += int(
-            interval.get("nVehEntered")
-        )
-    for column, row in (
-        ("count_mainline", "gore"),
-        ("count_on_ramp", "on_ramp"),
-        ("count_off_ramp", "off_ramp"),
-    ):
-        assert run.steps[column].sum() > 100
-        assert run.steps[column].tolist() == [counts[row, time] for time in run.steps["time_s"]]
+        counts[interval.get("id").split(".")[2], float(interval.get("end"))] += int(interval.get(count))
+    assert run.steps[column].sum() > 100
+    assert run.steps[column].tolist() == [counts[row, time] for time in run.steps["time_s"]]
 
 
 def test_delay_is_time_loss_and_wait_over_every_trip(run):

@@ -171,7 +171,7 @@ def hourly_flows(run, period_steps):
         (
             loop.get("id").split(".")[-2],
             float(loop.get("begin")) // (30 * period_steps),
-            int(loop.get("nVehContrib")),
+            int(loop.get("nVehEntered")),
         )
         for loop in ElementTree.parse(run.folder / "sumo/loops.xml").iter("interval")
     ]
