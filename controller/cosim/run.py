@@ -124,7 +124,10 @@ def _result(
         "clipped_updates": sum(section.drivers.policies.clipped_updates for section in sections),
     }
     result = RunResult(
-        scenario, summary.summarise(scenario, "sumo", steps, figures, site.warnings()), steps, vehicles
+        scenario,
+        summary.summarise(scenario, "sumo", steps, figures, site.warnings() + outputs.warnings),
+        steps,
+        vehicles,
     )
     result.summary["sections"] = []
     for section in site.sections:

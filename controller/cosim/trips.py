@@ -27,6 +27,7 @@ class Outputs:
     figures: dict[str, float] = field(default_factory=dict)
     stuck_in_wrong_lane: frozenset[str] = frozenset()
     time_loss_by_edge: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 def no_outputs() -> Outputs:
@@ -64,7 +65,9 @@ def read_outputs(folder: Path, step_s: float, devices: bool) -> Outputs:
             "co2_kg": sum(map(float, re.findall(r' CO2_abs="([^"]*)"', text))) / 1e6,
         }
     log = (folder / launch.LOG_FILE).read_text("utf-8", errors="replace")
-    return Outputs(_trips(rows), figures, frozenset(_WRONG_LANE.findall(log)), time_loss)
+    errors = re.findall(r"^Error: (.*)", log, re.MULTILINE)[:3]
+    warnings = [f"SUMO ran on after an error: {error}" for error in errors]
+    return Outputs(_trips(rows), figures, frozenset(_WRONG_LANE.findall(log)), time_loss, warnings)
 
 
 def _trips(rows: list[tuple[str, ...]]) -> pd.DataFrame:

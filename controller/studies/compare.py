@@ -83,12 +83,7 @@ def run_comparison(
 
 def run_arms(scenario: Scenario, folder: Path | None) -> Arms:
     """The batch task: one seed's three runs."""
-    return controlled_arms(
-        scenario, _arm(scenario, folder, "uncontrolled", {"control.commands": "off"}), folder
-    )
-
-
-def controlled_arms(scenario: Scenario, uncontrolled: RunResult, folder: Path | None) -> Arms:
+    uncontrolled = _arm(scenario, folder, "uncontrolled", {"control.commands": "off"})
     same_share = {"control.stay_share": share_schedule(uncontrolled)}
     return {
         "uncontrolled": uncontrolled.summary,

@@ -56,12 +56,18 @@ def test_a_killed_sumo_is_reported_and_the_steps_are_kept(under_way, tmp_path):
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [('["--no-such-option"]', "no-such-option"), ('["--collision.action", "explode"]', "explode")],
+    [('["--no-such-option"]', "no-such-option"), ('["--carfollow.model", "Fangio"]', "Fangio")],
 )
 def test_a_refused_option_is_reported_in_sumos_words(command, tmp_path, backend, arguments, words):
     done = command(*SHORT, "--backend", backend, "--set", f"sumo.args={arguments}", cwd=tmp_path)
     assert done.returncode == 1
     assert words in done.stderr and "Traceback" not in done.stderr
+
+
+def test_an_error_that_sumo_runs_on_with_becomes_a_warning(command, tmp_path):
+    done = command(*SHORT, "--set", 'sumo.args=["--collision.action", "explode"]', cwd=tmp_path)
+    assert done.returncode == 0
+    assert "Warning: SUMO" in done.stderr and "explode" in done.stderr
 
 
 @pytest.mark.parametrize("limit_kb", [20, 150])

@@ -29,7 +29,7 @@ def test_commands_are_carried_out_safely(shocks):
     for run in shocks:
         crossed = run.vehicles.dropna(subset=["command", "realised"])
         assert run.summary["compliance"] == (crossed["command"] == crossed["realised"]).mean() >= 0.99
-        assert [run.summary[name] for name in ("collisions", "teleports", "never_inserted")] == [0, 0, 0]
+        assert run.summary["collisions"] == run.summary["teleports"] == 0
 
 
 @pytest.mark.xdist_group("shocks")

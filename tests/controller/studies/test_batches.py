@@ -105,7 +105,7 @@ def test_a_formula_in_a_name_stays_text(tmp_path):
 
 
 def test_one_value_has_no_interval():
-    assert pd.isna(estimate([3.0, None])[1:3]).all()
+    assert pd.isna(list(estimate([3.0, None]))).tolist() == [False, True, True, False]
 
 
 def test_dask_gives_the_local_results_with_a_worker_killed_and_no_shared_inputs(
