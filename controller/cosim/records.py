@@ -6,6 +6,9 @@ from typing import NamedTuple
 from controller.cosim.detectors import LoopCounts
 from controller.game.costs import Array
 
+# Movement, lane, step and time at the gore. A plain tuple, as every vehicle gets one.
+Crossing = tuple[str, int, int, float]
+
 
 @dataclass(slots=True)
 class Passage:

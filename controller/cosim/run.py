@@ -1,24 +1,26 @@
 """One run, on SUMO or on the agent-based model: scenario, road, loop, tables, summary."""
 
+import contextlib
+import gc
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from controller.cosim import summary
+from controller.cosim.assembly import assemble
 from controller.cosim.connection import Backend, Sumo, connect
 from controller.cosim.drivers import abm_columns, make_drivers
 from controller.cosim.interrupts import held_interrupts
 from controller.cosim.launch import prepare
 from controller.cosim.loop import Progress, drive
-from controller.cosim.phases import describe_phases, phase_figures
+from controller.cosim.phases import describe_phases
 from controller.cosim.results import RunResult
 from controller.cosim.section import SectionControl
-from controller.cosim.tables import steps_table, vehicles_table
 from controller.cosim.tracks import MAX_SECTIONS, Tracks
-from controller.cosim.trips import Outputs, no_outputs, read_outputs
+from controller.cosim.trips import no_outputs, read_outputs
 from controller.game.costs import Coefficients, Costs
 from controller.game.metrics import gini
 from scenarios.coefficients import misfit_warning
@@ -45,7 +47,11 @@ def run_on_sumo(
     progress: Progress = no_progress,
 ) -> RunResult:
     """Results go into `folder`, if given. A run that is interrupted or fails saves its steps, then raises."""
-    with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch, held_interrupts() as stop:
+    with (
+        tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch,
+        held_interrupts() as stop,
+        _no_cycle_collection(),
+    ):
         launch = prepare(site, (folder or Path(scratch)) / "sumo", gui)
         sections: list[SectionControl] = []
         tracks: list[Tracks] = []
@@ -65,7 +71,7 @@ def run_on_sumo(
                 raise
             failure = error
 
-        result = _result(site, sections, launch.planned, outputs, stuck | outputs.stuck_in_wrong_lane)
+        result = assemble(site, sections, launch.planned, outputs, stuck)
         result.replay = [described for track in tracks if (described := track.describe())["times_s"]]
         if failure:
             result.summary |= {"complete": False, "error": str(failure)}
@@ -94,55 +100,20 @@ def run_on_abm(scenario: Scenario, coefficients: Coefficients | None = None) -> 
     }
     if warning := misfit_warning(scenario.costs.fitted_on, FittedOn.model_validate(mean_load(flows))):
         notes = [*notes, warning]
-    return RunResult(scenario, summary.summarise(scenario, "abm", steps, figures, notes), steps)
-
-
-def _result(
-    site: Site,
-    sections: list[SectionControl],
-    planned: dict[str, tuple[str, str]],
-    outputs: Outputs,
-    stuck: set[str],
-) -> RunResult:
-    scenario = site.scenario
-    # A failure can fall between two sections' steps.
-    done = min(len(section.intervals) for section in sections)
-    for control in sections:
-        del control.intervals[done:]
-    vehicles = vehicles_table(sections, planned, outputs.trips)
-    steps = steps_table(site, sections, vehicles)
     phases = describe_phases(scenario, steps)
-    pooled = summary.vehicle_figures(vehicles, phases[-1]["tail_start_step"] if phases else 0)
-    commanded = {
-        name for section in sections for name in stuck if getattr(section.passages.get(name), "command", None)
-    }
-    figures: dict[str, Any] = {
-        **summary.road_figures(outputs, done * scenario.control.interval_s),
-        **pooled,
-        "commands_lost": sum(section.commands_lost for section in sections),
-        "missed_exits": len(commanded),
-        "clipped_updates": sum(section.drivers.policies.clipped_updates for section in sections),
-    }
-    result = RunResult(
-        scenario,
-        summary.summarise(scenario, "sumo", steps, figures, site.warnings() + outputs.warnings),
-        steps,
-        vehicles,
-    )
-    result.summary["sections"] = []
-    for section in site.sections:
-        own = {
-            name: result.summary[name] for name in (*phase_figures(phases), "vehicles", "delay_s", *pooled)
-        }
-        rows = vehicles
-        if len(sections) > 1:
-            rows = vehicles[vehicles["section"] == section.name]
-            own = summary.section_figures(scenario, steps[steps["section"] == section.name], rows)
-        if outputs.time_loss_by_edge and len(rows):
-            lost_s = sum(outputs.time_loss_by_edge.get(stretch.edge, 0) for stretch in section.stretches)
-            own["local_delay_s"] = lost_s / len(rows)
-        result.summary["sections"].append({"section": section.name, **section.describe(), **own})
-    return result
+    return RunResult(scenario, summary.summarise(scenario, "abm", phases, figures, notes), steps)
+
+
+@contextlib.contextmanager
+def _no_cycle_collection() -> Iterator[None]:
+    """The records hold no cycles, and searching them for some takes 2% of a run."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _stuck_in_wrong_lane(sumo: Sumo) -> set[str]:

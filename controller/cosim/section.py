@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
+from controller.cosim.choices import Chooser
 from controller.cosim.commands import FirmCommands, GentleCommands
 from controller.cosim.connection import Sumo
 from controller.cosim.detectors import DemandMeter, RouteTally
-from controller.cosim.draws import SCORES, Ranks, chances
 from controller.cosim.feedback import MeasuredCosts
 from controller.cosim.movements import Movements
-from controller.cosim.records import Interval, Passage
+from controller.cosim.records import Crossing, Interval, Passage
 from controller.game.abm import Drivers
 from controller.game.costs import Costs
 from scenarios.site import Site
@@ -27,9 +27,7 @@ class SectionControl:
     ) -> None:
         self.section, self.drivers = section, drivers
         self.passages: dict[str, Passage] = {}
-        self.crossings: dict[
-            str, tuple[str, int, int, float]
-        ] = {}  # movement, lane, step and time at the gore
+        self.crossings: dict[str, Crossing] = {}
         self.intervals: list[Interval] = []
         self.commands_lost = 0
         self.movements = Movements(sumo, site.road.net, section)
@@ -39,7 +37,7 @@ class SectionControl:
         # Gentle commands slow a vehicle in lane 2, which is out of reach where only CAVs obey.
         if control.manner == "gentle" and control.commands == "all":
             self.commands = GentleCommands(sumo, colour, section, site.scenario.sumo.step_s)
-        self._sumo, self._control, self._seed = sumo, control, site.scenario.seed
+        self._sumo, self._seconds_per_cost = sumo, control.seconds_per_cost
         self._on_loop = sumo.loop.getLastStepVehicleIDs
         self._approach_loop = loops.approach[0].name
         self._gore_loops = [(lane, loop.name) for lane, loop in enumerate(loops.gore, start=1)]
@@ -48,14 +46,8 @@ class SectionControl:
         self._scripted_demand = site.scripted_demand()
         # Until the mainline's first vehicles reach the gore, the loops see only the on-ramp's.
         self._road_filled_s = site.begin_s + sum(part.length_m / part.speed for part in section.approach)
-        self._score, self._ranks = SCORES[control.draw], Ranks()
-        self._is_cav = drivers.policies.fleet.is_cav.tolist()
-        commands = control.commands if not control.only or section.name in control.only else "off"
-        self._commanded_kinds = {"all": ("cav", "hdv"), "cav": ("cav",), "off": ()}[commands]
-        fixed = control.stay_share
-        self._schedule = fixed[section.name] if isinstance(fixed, dict) else [] if fixed is None else [fixed]
-        self._measured_costs = MeasuredCosts(sumo, loops) if control.feedback == "measured" else None
-        self._own_chances = section is not site.sections[0]  # or a vehicle would draw alike at every section
+        self._feedback = MeasuredCosts(sumo, loops) if control.feedback == "measured" else None
+        self._chooser = Chooser(sumo, site, section, drivers.policies, self._feedback)
         self._open_interval()
 
     def watch(self, now: float) -> None:
@@ -75,8 +67,8 @@ class SectionControl:
                     except self._sumo.refusal:
                         pass
         self.commands.follow_up(now)
-        if self._measured_costs:
-            self._measured_costs.watch(now)
+        if self._feedback:
+            self._feedback.watch(now)
 
     def _bind(self, vehicle: str, now: float) -> None:
         """Give a lane-1 through vehicle a driver, and that driver's choice as a command."""
@@ -85,22 +77,9 @@ class SectionControl:
         if reason := self.movements.exemption(vehicle):
             self.passages[vehicle] = Passage(reason)
             return
-        who, chance, exploring = chances(self._seed, vehicle)
-        driver = int(who * len(self._is_cav))
-        pi = self.drivers.policies.pi.item(driver) if self._fixed_share is None else self._fixed_share
-        passage = self.passages[vehicle] = Passage(None, driver, "cav" if self._is_cav[driver] else "hdv", pi)
-        if passage.kind not in self._commanded_kinds:
-            return
-        if self._own_chances:
-            _, chance, exploring = chances(self._seed, f"{vehicle} {self.section.name}")
-        fair_sample = self._measured_costs is not None and exploring < self._control.exploration
-        if self._score and not fair_sample:
-            chance = self._ranks.quantile(self._score(self._sumo.vehicle, vehicle), chance)
-        passage.command = "stay" if chance < pi else "bypass"
-        self.commands.give(vehicle, passage.command, now)
-        if fair_sample and self._measured_costs:
-            expected = self._policies[self._control.commands == "cav"]
-            self._measured_costs.add_trial(vehicle, (passage.command == "stay") - expected)
+        passage = self.passages[vehicle] = self._chooser.choose(vehicle)
+        if passage.command:
+            self.commands.give(vehicle, passage.command, now)
 
     def _cross_gore(self, vehicle: str, lane: int, now: float) -> None:
         """Release the vehicle, and note the lane that it is really in."""
@@ -131,26 +110,21 @@ class SectionControl:
         estimated = drivers.beliefs.mean()
 
         through = seen["stay"] + seen["bypass"]
-        if through and self._fixed_share is None and not math.isnan(estimated[0]):
-            if self._measured_costs is None:
+        if through and self._chooser.fixed_share is None and not math.isnan(estimated[0]):
+            if self._feedback is None:
                 drivers.learn(seen["stay"] / through)
             else:
-                private, social = (
-                    np.array(self._measured_costs.advantages_s(now)) / self._control.seconds_per_cost
-                )
+                private, social = np.array(self._feedback.advantages_s(now)) / self._seconds_per_cost
                 drivers.policies.step(private, social, Costs(estimated, drivers.coefficients).slope)
-        self.intervals.append(
-            Interval(seen["stay"], through, self._policies, counts, true, measured, estimated)
-        )
+        policies = self._chooser.mean_policies
+        self.intervals.append(Interval(seen["stay"], through, policies, counts, true, measured, estimated))
         self._release_strays()
         self._open_interval()
 
     def _open_interval(self) -> None:
         self._seen = dict.fromkeys(("through", "enter", "exit", "lane2", "stay", "bypass"), 0)
         self._by_lane = [0] * (1 + len(self.section.gore.lanes))
-        share = self._schedule[min(len(self.intervals), len(self._schedule) - 1)] if self._schedule else None
-        self._fixed_share = share
-        self._policies = self.drivers.policies.means() if share is None else (share, share, share)
+        self._chooser.begin_step(len(self.intervals))
 
     def _release_strays(self) -> None:
         """Vehicles that will never cross the gore as through vehicles: removed, teleported or rerouted."""

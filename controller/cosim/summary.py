@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from controller.cosim.phases import describe_phases, phase_figures
+from controller.cosim.phases import phase_figures
 from controller.cosim.trips import Outputs
 from controller.game.metrics import gini
 from scenarios.settings import Scenario
@@ -35,10 +35,13 @@ _WHY_MISSING = {
 
 
 def summarise(
-    scenario: Scenario, engine: str, steps: pd.DataFrame, figures: dict[str, Any], warnings: list[str]
+    scenario: Scenario,
+    engine: str,
+    phases: list[dict[str, Any]],
+    figures: dict[str, Any],
+    warnings: list[str],
 ) -> dict[str, Any]:
     """`figures` are the engine's own, to stand beside those of the steps table."""
-    phases = describe_phases(scenario, steps)
     done = phases[-1]["end_step"] if phases else 0
     figures = phase_figures(phases) | figures
     summary = {"format": FORMAT, "scenario": scenario.name, "engine": engine, "seed": scenario.seed}
@@ -97,16 +100,6 @@ def road_figures(outputs: Outputs, duration_s: float) -> dict[str, Any]:
         "vehicles": len(trips),
         "throughput_vph": float(trips["arrived"].sum() * 3600 / duration_s) if duration_s else None,
         **outputs.figures,
-    }
-
-
-def section_figures(scenario: Scenario, steps: pd.DataFrame, vehicles: pd.DataFrame) -> dict[str, Any]:
-    phases = describe_phases(scenario, steps)
-    return {
-        **phase_figures(phases),
-        "vehicles": len(vehicles),
-        "delay_s": _mean(vehicles["delay_s"].to_numpy(float)),
-        **vehicle_figures(vehicles, phases[-1]["tail_start_step"] if phases else 0),
     }
 
 

@@ -10,14 +10,22 @@ import pandas as pd
 
 from controller.cosim import launch
 from sumo_net.errors import RunError
-from sumo_net.reading import read_xml, xml_children
+from sumo_net.reading import read_xml
 
 # SUMO writes attributes in a fixed order. An XML parser would take a tenth of the simulation's own time.
-_TRIP = re.compile(
-    r'<tripinfo id="([^"]*)"[^>]{40,}? departDelay="([^"]*)" arrival="([^"]*)"'
-    r'[^>]{60,}? waitingCount="([^"]*)" stopTime="[^"]*" timeLoss="([^"]*)"[^>]*vaporized="([^"]*)"'
+_ATTRIBUTES = (
+    "(id) depart departLane departPos [departPosLat] departSpeed (departDelay) (arrival) arrivalLane arrivalPos "
+    "[arrivalPosLat] arrivalSpeed duration routeLength waitingTime (waitingCount) stopTime (timeLoss)"
 )
-_NEVER_DEPARTED = re.compile(r' depart="-1[^>]*? departDelay="([^"]*)"')
+_PATTERNS = {"(": ' {}="([^"]*+)"', "[": '(?: {}="[^"]*+")?'}  # kept, and optional
+_TRIP = re.compile(
+    "<tripinfo"
+    + "".join(
+        _PATTERNS.get(word[0], ' {}="[^"]*+"').format(word.strip("()[]")) for word in _ATTRIBUTES.split()
+    )
+    + '[^>]*vaporized="([^"]*+)"'
+)
+_NEVER_DEPARTED = re.compile(r'depart="-1[^>]*? departDelay="([^"]*)"')
 _WRONG_LANE = re.compile(r"Teleporting vehicle '(.*)'; waited too long \(wrong lane\)")
 
 
@@ -54,14 +62,10 @@ def read_outputs(folder: Path, step_s: float, devices: bool) -> Outputs:
     if devices:
         edges = read_xml(folder / launch.EDGES_FILE).iter("edge")
         time_loss = {edge.attrib["id"]: float(edge.get("timeLoss", 0)) for edge in edges}
-        braking = (
-            element.find("maxBR") for element in xml_children(folder / launch.BRAKING_FILE, float("inf"))
-        )
+        peaks = re.findall(r'<maxBR [^>]*value="([^"]*)"', (folder / launch.BRAKING_FILE).read_text("utf-8"))
         figures |= {
             "lane_changes": (folder / launch.LANE_CHANGES_FILE).read_bytes().count(b"<change "),
-            "hard_braking": sum(
-                peak is not None and float(peak.attrib["value"]) > launch.HARD_BRAKING_MS2 for peak in braking
-            ),
+            "hard_braking": sum(float(peak) > launch.HARD_BRAKING_MS2 for peak in peaks),
             "co2_kg": sum(map(float, re.findall(r' CO2_abs="([^"]*)"', text))) / 1e6,
         }
     log = (folder / launch.LOG_FILE).read_text("utf-8", errors="replace")
