@@ -19,7 +19,7 @@ def settings(grid: Grid) -> list[Setting]:
             {"steps": grid.steps(1000, 300), **fleet_keys(name, p)},
             series=("burden",),
         )
-        for name in grid.pick(list(FLEETS), list(FLEETS), ["90°", "30+90°"])
+        for name in grid.pick(list(FLEETS), ["30°", "60°", "90°", "30+90°", "30+60+90°"], ["90°", "30+90°"])
         for p in grid.pick([0.5, 0.7, 0.75, 0.8, 0.85, PENETRATION, 0.95, 1], [PENETRATION], [PENETRATION])
     ]
 

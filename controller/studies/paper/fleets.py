@@ -42,10 +42,10 @@ def settings(grid: Grid) -> list[Setting]:
     return [
         Setting(
             {"fleet": name, "p": p},
-            {"steps": grid.steps(1000, 400), **fleet_keys(name, p)},
+            {"steps": grid.steps(1000, 250), **fleet_keys(name, p)},
             series=("mean_pi",),
         )
-        for name in grid.pick(list(FLEETS), list(FLEETS), ["60°", "30+90°"])
+        for name in grid.pick(list(FLEETS), ["45°", "60°", *MIXED], ["60°", "30+90°"])
         for p in grid.pick(FINE_PENETRATIONS, [0.9], [0.4, 0.75, 0.9, 1], [0.9])
     ]
 
@@ -102,7 +102,7 @@ STUDY = Study(
     "fleets",
     "Homogeneous and mixed fleets",
     "The five mixtures have equal parts, but for 45+90°, which has 66% at 45°. That puts θ_eff at exactly 45° or "
-    "60°. SUMO runs p = 90% only.",
+    "60°. SUMO runs the matched fleets at p = 90%.",
     settings,
     row,
     findings,

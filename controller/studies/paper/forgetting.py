@@ -11,13 +11,13 @@ def settings(grid: Grid) -> list[Setting]:
         Setting(
             {"forgetting": factor},
             {
-                **shock_at(grid.steps(400, 400), grid.steps(1400 if factor == 1 else 400, 300)),
+                **shock_at(grid.steps(400, 400), grid.steps(1400 if factor == 1 else 400, 220)),
                 "sensing.estimator": "shared",
                 "sensing.forgetting": factor,
             },
             series=("mean_pi",),
         )
-        for factor in grid.pick([1, 0.99, 0.95, 0.9, 0.8, 0.5], [1, 0.99, 0.95, 0.9, 0.5], [1, 0.95])
+        for factor in grid.pick([1, 0.99, 0.95, 0.9, 0.8, 0.5], [1, 0.95, 0.8], [1, 0.95])
     ]
 
 

@@ -20,7 +20,7 @@ DIFFERING = ("spread", "fast CAVs")
 
 
 def settings(grid: Grid) -> list[Setting]:
-    penetrations = grid.pick([0.4, 0.5, 0.6, 0.7], [0.4, 0.5, 0.6, 0.7], [0.4, 0.7], [0.4])
+    penetrations = grid.pick([0.4, 0.5, 0.6, 0.7], [0.4, 0.7], [0.4, 0.7], [0.4])
     points = [
         (rate, "perfect", p)
         for rate in RATES
@@ -29,7 +29,7 @@ def settings(grid: Grid) -> list[Setting]:
     ]
     if not grid.on_road:
         points += [(rate, "shared", p) for rate in ("fixed", "adaptive") for p in penetrations]
-    shock = shock_at(grid.steps(200, 200), grid.steps(400, 200))
+    shock = shock_at(grid.steps(200, 200), grid.steps(400, 160))
     return [
         Setting(
             {"estimator": estimator, "rate": rate, "p": p},

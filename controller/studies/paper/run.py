@@ -40,7 +40,7 @@ _COMMON = {
 # The studies set the other keys themselves, and their claims' words depend on them.
 OPEN_KEYS = (
     *("seed", "costs", "sumo", "fleet.size", "demand.through_vph", "demand.other_vph"),
-    *("control.interval_s", "control.draw"),
+    *("control.interval_s", "control.draw", "control.manner"),
     *("road.weave_length_m", "road.approach_length_m", "road.mainline_lanes", "road.speed_kmh"),
 )
 

@@ -18,11 +18,11 @@ def settings(grid: Grid) -> list[Setting]:
     return [
         Setting(
             {"p": p, "eta_cav": eta},
-            {"steps": grid.steps(1000, 200), "fleet.penetration": p, "fleet.eta_cav": eta},
+            {"steps": grid.steps(1000, 120), "fleet.penetration": p, "fleet.eta_cav": eta},
             series=("mean_pi",),
         )
         for p in grid.pick(_PENETRATIONS, [LOW, 0.6, HIGH], [LOW, HIGH])
-        for eta in grid.pick(_RATES, [0.02, 0.08, 0.3, 1, 1.5], [0.08, 1.5], [1.5])
+        for eta in grid.pick(_RATES, [0.08, 0.3, 1, 1.5], [0.08, 1.5], [1.5])
     ]
 
 

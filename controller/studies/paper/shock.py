@@ -8,10 +8,8 @@ from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
 
 
 def settings(grid: Grid) -> list[Setting]:
-    shock = shock_at(grid.steps(200, 200), grid.steps(800, 200))
-    penetrations = grid.pick(
-        [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1], [0.4, 0.5, 0.7, 0.9, 1], [0.4, 0.7, 1], [0.4, 1]
-    )
+    shock = shock_at(grid.steps(200, 200), grid.steps(800, 160))
+    penetrations = grid.pick([0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1], [0.4, 0.5, 0.7, 1], [0.4, 0.7, 1], [0.4, 1])
     return [Setting({"p": p}, {**shock, "fleet.penetration": p}, series=("mean_pi",)) for p in penetrations]
 
 

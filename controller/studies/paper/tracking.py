@@ -8,7 +8,7 @@ CENTRE, AMPLITUDE = 0.5, 0.1
 
 
 def settings(grid: Grid) -> list[Setting]:
-    steps = grid.steps(600, 600)
+    steps = grid.steps(600, 450)
     return [
         Setting(
             {"centre": round(centre, 3), "amplitude": amplitude, "period_steps": period},
