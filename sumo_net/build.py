@@ -16,7 +16,7 @@ _RAMP_CURVE = ((0, 0), (30, 1.2), (60, 3.5), (100, 8.5), (140, 16), (180, 27), (
 
 
 def build_network(
-    folder: Path,
+    folder: str | Path,
     *,
     weave_length_m: float = 300,
     approach_length_m: float = 600,
@@ -25,6 +25,8 @@ def build_network(
     weaves: int = 1,
 ) -> Path:
     """Write netconvert's inputs and the network into `folder`, and return the network's path."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
     plan = _Plan(mainline_lanes, speed_kmh / 3.6)
     previous = plan.entry()
     for number in range(1, weaves + 1):

@@ -172,3 +172,8 @@ def mainline_after(net: Net, edge_id: str) -> str | None:
     edge = net.getEdge(edge_id)
     branches = _branches(edge)
     return max(reversed(branches), key=lambda target: len(_links(edge, target))).getID() if branches else None
+
+
+def find_weaves(network: str | Path) -> list[dict[str, Any]]:
+    """A description of each weaving section in a .net.xml file."""
+    return [section.describe() for section in survey(Path(network)).sections]

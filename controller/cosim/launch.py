@@ -69,6 +69,7 @@ def prepare(site: Site, folder: Path, gui: bool = False) -> Launch:
         options["additional-files"] += ",edges.add.xml"
     if gui:
         options.setdefault("gui-settings-file", _write_view(site, folder))
+        options.setdefault("window-size", "1400,600")
         extra += ["--start", "--quit-on-end"]
     displaced = {options.pop(name): ours for name, ours in outputs.items() if name in options}
     displaced.pop("NUL", None)
@@ -80,8 +81,12 @@ def _write_view(site: Site, folder: Path) -> str:
     """Open on the first weave, in colours that look like a road."""
     net, section = site.road.net, site.sections[0]
     x, y = net.getEdge(section.name).getFromNode().getCoord()[:2]
-    zoom = max(100, 100 * net.getBBoxDiameter() / 700)
-    view = f'<scheme name="real world"/><delay value="100"/><viewport x="{x}" y="{y}" zoom="{zoom:.0f}"/>'
+    end_x, end_y = net.getEdge(section.edges[-1]).getToNode().getCoord()[:2]
+    zoom = max(100, 100 * net.getBBoxDiameter() / (section.length_m + 350))
+    view = (
+        '<scheme name="real world"><vehicles vehicleQuality="1" vehicle_exaggeration="1.5"/></scheme>'
+        f'<delay value="100"/><viewport x="{0.7 * x + 0.3 * end_x}" y="{0.7 * y + 0.3 * end_y}" zoom="{zoom:.0f}"/>'
+    )
     write_text(folder / "view.xml", f"<viewsettings>{view}</viewsettings>\n")
     return "view.xml"
 

@@ -26,6 +26,7 @@ class Processes:
         with self._lock:
             if self._closed:
                 return {"error": "The batch was stopped."}
+            self._idle = [process for process in self._idle if process.poll() is None]
             process = self._idle.pop() if self._idle else self._start()
         assert process.stdin is not None and process.stdout is not None
         place = {"cwd": str(Path.cwd()), "folder": folder and str(folder.absolute())}

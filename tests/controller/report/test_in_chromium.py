@@ -1,9 +1,11 @@
+import dataclasses
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 import controller
+from controller.report.run_page import write_run_report
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 MARKUP = '<img src=x onerror="window.ran=1"> $a_$ </script>'
@@ -72,3 +74,21 @@ def test_replayed_vehicles_pass_the_gore_in_the_lane_of_their_label(run):
         before = [row for x, row in zip(path[1::3], path[2::3], strict=True) if -30 < x < 0]
         rows.get(label, []).extend(before[-1:])
     assert {label: set(seen) for label, seen in rows.items()} == {"stay": {1}, "bypass": {2}, "enter": {0}}
+
+
+def test_markup_in_an_edge_id_stays_text(browser, run, tmp_path):
+    def renamed(sections):
+        return [section | {"section": MARKUP + section["section"]} for section in sections]
+
+    odd = dataclasses.replace(
+        run,
+        steps=run.steps.query("section == 'weave_1'").assign(section=MARKUP),
+        vehicles=run.vehicles.assign(section=MARKUP),
+        replay=renamed(run.replay),
+        summary=run.summary | {"sections": renamed(run.summary["sections"])},
+    )
+    page = browser.new_page()
+    page.goto(write_run_report(odd, tmp_path).as_uri())
+    assert page.evaluate("window.ran") is None
+    assert page.locator("option").all_text_contents() == [f"{MARKUP}weave_1", f"{MARKUP}weave_2"]
+    assert page.inner_text("#replay-time") == "540 s"
