@@ -50,7 +50,7 @@ class Site:
         self.staging.write(folder)
         for name, data in self.built_files.items():
             write_bytes(folder / name, data)
-        write_loops(folder, self.sections, scenario.control.interval_s)
+        write_loops(folder, self.sections, scenario.control.interval_s, own_routes=self.flows is None)
         options = {**self.options, "seed": str(scenario.seed), "step-length": str(scenario.sumo.step_s)}
         additional = [given.get("additional-files") for given in (options, self.argument_options)]
         overrides = self.argument_options | {

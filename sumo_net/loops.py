@@ -30,9 +30,12 @@ class Loops:
     on_ramp: list[Loop]
     off_ramp: list[Loop]
     downstream: list[Loop]
+    inserted: list[Loop]  # lane 1 of each later approach edge
 
 
-def place_loops(section: Section) -> Loops:
+def place_loops(section: Section, own_routes: bool = False) -> Loops:
+    """A user's `own_routes` may start vehicles part-way along the approach, past its first loop."""
+
     def row(name: str, stretch: Stretch, position_m: float) -> list[Loop]:
         return [
             Loop(f"weave.{section.name}.{name}.{number}", lane, max(0.0, position_m))
@@ -49,13 +52,17 @@ def place_loops(section: Section) -> Loops:
         on_ramp=row("on_ramp", section.entrance, section.entrance.length_m - 0.01),
         off_ramp=row("off_ramp", section.exit, early_on(section.exit, 20)),
         downstream=row("downstream", section.downstream, early_on(section.downstream, 200)),
+        inserted=[
+            row(f"inserted{number}", stretch, early_on(stretch, _CLEAR_OF_INSERTION_M))[0]
+            for number, stretch in enumerate(section.approach[1:] if own_routes else [], start=1)
+        ],
     )
 
 
-def write_loops(folder: Path, sections: Sequence[Section], period_s: float) -> None:
+def write_loops(folder: Path, sections: Sequence[Section], period_s: float, own_routes: bool = False) -> None:
     root = Element("additional")
     for section in sections:
-        for row in vars(place_loops(section)).values():
+        for row in vars(place_loops(section, own_routes)).values():
             for loop in row:
                 place = {"lane": loop.lane, "pos": f"{loop.position_m:.2f}", "friendlyPos": "true"}
                 SubElement(root, "inductionLoop", place, id=loop.name, period=str(period_s), file=LOOP_OUTPUT)

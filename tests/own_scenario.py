@@ -37,6 +37,7 @@ FLOWS = {
     "enter": (f"{UPPER} {LOWER} {WEAVE} {MORE} off", "car", 0.1),
     "through": (f"on {WEAVE} {MORE} {NEXT} end", "car", 0.12),
     "next": (f"{MAINLINE} off2", "car", 0.08),
+    "late": (f"{LOWER} {WEAVE} {MORE} {NEXT} end", "car", 0.05),
     "lorry": (f"{MAINLINE} end", "lorry", 0.04),
 }
 
@@ -67,7 +68,7 @@ def write_scenario(folder, additional="", **network):
     write_network(folder, **network)
     flows = "".join(
         f'<flow id="{name}" type="{kind}" begin="3600" end="4200" period="exp({rate})" '
-        f'departLane="best" departSpeed="avg"><route edges="{edges}"/></flow>'
+        f'departLane="{"first" if name == "late" else "best"}" departSpeed="avg"><route edges="{edges}"/></flow>'
         for name, (edges, kind, rate) in FLOWS.items()
     )
     (folder / "my.rou.xml").write_text(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from controller.cosim import summary
@@ -12,6 +13,9 @@ from controller.cosim.tables import steps_table, vehicles_table
 from controller.cosim.trips import Outputs
 from scenarios.site import Site
 from sumo_net.sections import Section
+
+_MISREAD_SHARE = 0.1
+_ENOUGH_VEHICLES = 300
 
 
 def assemble(
@@ -39,7 +43,9 @@ def assemble(
         "missed_exits": stuck["id"][stuck["command"].notna()].nunique(),
         "clipped_updates": sum(control.drivers.policies.clipped_updates for control in sections),
     }
-    whole = summary.summarise(scenario, "sumo", phases, figures, site.warnings() + outputs.warnings)
+    whole = summary.summarise(
+        scenario, "sumo", phases, figures, [*site.warnings(), *outputs.warnings, *_section_warnings(sections)]
+    )
 
     whole["sections"] = []
     for section in site.sections:
@@ -59,3 +65,22 @@ def _describe(section: Section, vehicles: pd.DataFrame, outputs: Outputs) -> dic
         lost_s = sum(outputs.time_loss_by_edge.get(stretch.edge, 0) for stretch in section.stretches)
         described["local_delay_s"] = lost_s / len(vehicles)
     return described
+
+
+def _section_warnings(sections: list[SectionControl]) -> list[str]:
+    idle = [control.section.name for control in sections if not control.passages]
+    found = [f"No lane-1 through vehicle came to {', '.join(idle)}."] if idle else []
+    for control in sections:
+        if (
+            sum(i.counts.lanes_1_2 + i.counts.on_ramp - i.through for i in control.intervals)
+            < _ENOUGH_VEHICLES
+        ):
+            continue
+        errors = np.array([interval.measured - interval.true for interval in control.intervals])
+        errors = errors[np.isfinite(errors).all(axis=1)]
+        if len(errors) and (worst := np.abs(errors.mean(axis=0)).max()) > _MISREAD_SHARE:
+            found.append(
+                f"At {control.section.name}, the loops' demand is off the true one by {worst:.2f} in a share, so the "
+                "drivers aim at another equilibrium. Ramp-to-ramp traffic does that, and so do queues."
+            )
+    return found

@@ -22,7 +22,7 @@ _BASELINE_GAIN = 0.005
 class MeasuredCosts:
     def __init__(self, sumo: Sumo, loops: Loops) -> None:
         self._sumo = sumo
-        self._starts = [loop.name for loop in (*loops.approach, *loops.on_ramp)]
+        self._starts = [loop.name for loop in (*loops.approach, *loops.inserted, *loops.on_ramp)]
         self._gores = [loop.name for loop in (*loops.gore, *loops.on_ramp)]
         self._ends = [loop.name for loop in (*loops.downstream, *loops.off_ramp)]
         self._loss_at_start: dict[str, float] = {}

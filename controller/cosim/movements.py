@@ -31,6 +31,9 @@ class Movements:
         """It may change lane in the very step in which it crosses the loop."""
         return self._vehicle.getLaneID(vehicle) in self._outer_lanes
 
+    def started_on_this_edge(self, vehicle: str) -> bool:
+        return self._vehicle.getDistance(vehicle) <= self._vehicle.getLanePosition(vehicle) + 0.01
+
     def still_approaching(self, vehicle: str) -> bool:
         edge = self._vehicle.getRoadID(vehicle)
         return (edge in self._choices or edge.startswith(":")) and self.of(vehicle) == "mainline"

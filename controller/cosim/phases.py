@@ -37,7 +37,10 @@ def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, A
     weights = steps["through_vehicles"].to_numpy(float).reshape(-1, count) if on_road else np.ones((1, count))
     vehicles = weights.sum(axis=0)
     share = np.nansum(grid["stay_share"] * weights, axis=0) / np.where(vehicles > 0, vehicles, np.nan)
-    target, abm = grid["equilibrium"].mean(axis=0), grid["abm"].mean(axis=0)
+    # Sections count by their through vehicles, so that an empty one does not dilute the rest.
+    traffic = weights.sum(axis=1, keepdims=True) if weights.any() else np.ones((len(weights), 1))
+    pooled = {name: _across_sections(grid[name], traffic) for name in _MEANS}
+    target, abm = pooled["equilibrium"], pooled["abm"]
 
     phases = []
     for start, end in pairwise([*phase_starts(scenario, count), count]):
@@ -48,7 +51,7 @@ def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, A
             "end_step": end,
             "tail_start_step": tail.start,
             "stay_share": _mean(share[tail], vehicles[tail]),
-            **{name: _mean(grid[name][:, tail]) for name in _MEANS},
+            **{name: _mean(pooled[name][tail]) for name in _MEANS},
             "tracking_rmse": tracking_error(share[tail][known], target[tail][known]) if known.any() else None,
         }
         if on_road:
@@ -68,6 +71,13 @@ def phase_figures(phases: list[dict[str, Any]]) -> dict[str, Any]:
     if len(phases) > 1:
         figures |= {f"before_{name}": phases[-2][name] for name in ("stay_share", *_MEANS)}
     return figures
+
+
+def _across_sections(values: np.ndarray, traffic: np.ndarray) -> np.ndarray:
+    if len(values) == 1:
+        return values[0]
+    total = (np.isfinite(values) * traffic).sum(axis=0)
+    return np.nansum(values * traffic, axis=0) / np.where(total > 0, total, np.nan)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray | None = None) -> float | None:

@@ -32,14 +32,17 @@ class SectionControl:
         self.commands_lost = 0
         self.movements = Movements(sumo, site.road.net, section)
 
-        control, loops = site.scenario.control, place_loops(section)
+        control, loops = site.scenario.control, place_loops(section, own_routes=site.flows is None)
         self.commands = FirmCommands(sumo, colour)
         # Gentle commands slow a vehicle in lane 2, which is out of reach where only CAVs obey.
         if control.manner == "gentle" and control.commands == "all":
             self.commands = GentleCommands(sumo, colour, section, site.scenario.sumo.step_s)
         self._sumo, self._seconds_per_cost = sumo, control.seconds_per_cost
         self._on_loop = sumo.loop.getLastStepVehicleIDs
-        self._approach_loop = loops.approach[0].name
+        self._approach_loops = [
+            (loops.approach[0].name, False),
+            *((loop.name, True) for loop in loops.inserted),
+        ]
         self._gore_loops = [(lane, loop.name) for lane, loop in enumerate(loops.gore, start=1)]
         self._gore_loops += [(RAMP_LANE, loop.name) for loop in loops.on_ramp]
         self._meter, self._tally = DemandMeter(sumo, loops), RouteTally()
@@ -53,16 +56,18 @@ class SectionControl:
     def watch(self, now: float) -> None:
         """One simulation step. The work is a few loops' vehicle lists, and each new vehicle on them."""
         on_loop = self._on_loop
-        for vehicle in on_loop(self._approach_loop):
-            if vehicle not in self.passages and vehicle not in self.crossings:
-                try:  # noqa: SIM105 (suppress() costs more than the calls it would guard)
-                    self._bind(vehicle, now)
-                except self._sumo.refusal:  # removed in this very step
-                    pass
+        for loop, only_inserted in self._approach_loops:
+            for vehicle in on_loop(loop):
+                if vehicle not in self.passages and vehicle not in self.crossings:
+                    try:
+                        if not only_inserted or self.movements.started_on_this_edge(vehicle):
+                            self._bind(vehicle, now)
+                    except self._sumo.refusal:  # removed in this very step
+                        pass
         for lane, loop in self._gore_loops:
             for vehicle in on_loop(loop):
                 if vehicle not in self.crossings:
-                    try:  # noqa: SIM105
+                    try:  # noqa: SIM105 (suppress() costs more than the call it would guard)
                         self._cross_gore(vehicle, lane, now)
                     except self._sumo.refusal:
                         pass

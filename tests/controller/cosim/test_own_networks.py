@@ -11,7 +11,7 @@ import pytest
 
 import controller
 from sumo_net.binaries import run_program
-from tests.own_scenario import LOWER, WEAVE, write_network, write_scenario
+from tests.own_scenario import LOWER, MORE, NEXT, WEAVE, write_network, write_scenario
 
 
 def contents(folder):
@@ -46,12 +46,14 @@ def test_a_users_scenario_runs_under_control(tmp_path, network, trips_in):
     vehicles = run.vehicles.assign(flow=run.vehicles["id"].str.split(".").str[0])
     movements = vehicles.groupby("flow")["movement"].apply(set)
     assert movements[["through", "enter", "exit"]].tolist() == [{"enter"}, {"exit"}, {"through", "lane2"}]
+    trips = trips_in(tmp_path / "out/sumo/tripinfo.xml")
+    late = vehicles.query("flow == 'late'")
+    in_lane_1 = late["id"].map(lambda name: trips[name]["departLane"] == f"{LOWER}_0")
+    assert in_lane_1.sum() > 5 and late["command"][in_lane_1].notna().mean() > 0.7
     lorries = vehicles.query("flow == 'lorry' and movement == 'through'")
     assert set(lorries["exempt"]) == {"barred"} and lorries["command"].isna().all()
     assert run.summary["commands"] > 60 and run.summary["compliance"] >= 0.95
-    leaving_next = [
-        trip for name, trip in trips_in(tmp_path / "out/sumo/tripinfo.xml").items() if name.startswith("next")
-    ]
+    leaving_next = [trip for name, trip in trips.items() if name.startswith("next")]
     assert {trip["arrivalLane"] for trip in leaving_next} == {"off2_0", ""}
     assert [run.summary[name] for name in ("missed_exits", "teleports", "collisions")] == [0, 0, 0]
 
@@ -123,6 +125,8 @@ def test_field_corridors_run_under_control_and_are_unchanged_by_watching(
     overrides = {"road.sumocfg": str(field_data / config), "steps": 6}
     run = controller.run("steady", overrides=overrides)
     assert len(run.summary["sections"]) == weaves and run.summary["missed_exits"] == 0
+    busy = [section for section in run.summary["sections"] if section["through_vehicles"]]
+    assert min(s["abm"] for s in busy) <= run.summary["abm"] <= max(s["abm"] for s in busy)
     long_enough = [section["section"] for section in run.summary["sections"] if section["approach_m"] >= 300]
     crossed = run.vehicles[run.vehicles["section"].isin(long_enough)].dropna(subset=["command", "realised"])
     assert len(crossed) > 10 and (crossed["command"] == crossed["realised"]).mean() >= 0.95
@@ -152,3 +156,15 @@ def test_a_section_of_i210_matches_its_real_counts(field_data, tmp_path):
     )
     (simulated,), counted = hourly_flows(run, 30), np.array([5740, 540, 91.4])
     assert (np.sqrt(2 * (simulated - counted) ** 2 / (simulated + counted)) < 5).all()
+
+
+def test_ramp_to_ramp_traffic_misleads_the_loops_and_is_warned_of(tmp_path):
+    config = write_scenario(tmp_path / "mine")
+    routes = config.with_name("my.rou.xml")
+    routes.write_text(
+        routes.read_text()
+        .replace(f"on {WEAVE} {MORE} {NEXT} end", f"on {WEAVE} {MORE} off")
+        .replace("exp(0.12)", "exp(0.25)")
+    )
+    run = controller.run("steady", overrides={"road.sumocfg": str(config)})
+    assert f"At {WEAVE}, the loops' demand is off" in " ".join(run.summary["warnings"])
