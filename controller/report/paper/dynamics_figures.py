@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from controller.game.equilibria import thresholds
-from controller.report.figures import BLACK, BLUE, RED
+from controller.report.figures import BLACK, BLUE, GREEN, RED
 from controller.report.paper.marks import (
     ByEngine,
     band,
@@ -26,6 +26,7 @@ from controller.studies.paper.settling import HIGH, outcome
 from controller.studies.paper.study import Cells
 from controller.studies.paper.tracking import AMPLITUDE, CENTRE
 
+_SHOWN_RATES = {0.02: GREEN, 0.08: BLUE, 1.5: RED}
 _RECOVERY = "Dashed lines are the new equilibria. A triangle marks a figure with no upper bound, as a run ended first."
 
 
@@ -43,10 +44,11 @@ def settling(results: ByEngine) -> tuple[Figure, str]:
             legend(overview)
         else:
             _settling_map(figure, overview, cells)
-        shown = Cells(cell for cell in cells.where(p=HIGH) if cell.labels["eta_cav"] in (0.02, 0.08, 1.5))
-        for eta, (cell,), colour in coloured(shown, "eta_cav", {"abm": shown}):
+        shown = Cells(cell for cell in cells.where(p=HIGH) if cell.labels["eta_cav"] in _SHOWN_RATES)
+        for cell in shown:
+            eta = cell.labels["eta_cav"]
             curves = cell["mean_pi_by_step"][:, :60]
-            band(paths, np.arange(curves.shape[1]), curves[:1], colour, f"η_CAV = {eta:g}")
+            band(paths, np.arange(curves.shape[1]), curves[:1], _SHOWN_RATES[eta], f"η_CAV = {eta:g}")
         paths.axhline(shown[0].exact("equilibrium"), color=BLACK, linewidth=0.8, linestyle="--")
         paths.set(title=f"{engine_name(cells)}: single runs at p = 100%", xlabel="Step", ylabel="Mean π")
         legend(paths)

@@ -37,7 +37,7 @@ def hdv_only(results: ByEngine) -> tuple[Figure, str]:
             else {"color": BLUE, "label": "ABM"}
         )
         points(parity, [cell.exact("xi") for cell in cells], [cell["stay_share"] for cell in cells], **style)
-        spread = [cell.labels["n_enter"] for cell in cells]
+        spread = [cell.labels["n_exit"] for cell in cells]
         points(gaps, spread, [cell["stay_share"] - cell["xi"] for cell in cells], **style)
     ends = np.array(parity.get_xlim())
     parity.fill_between(
@@ -45,7 +45,7 @@ def hdv_only(results: ByEngine) -> tuple[Figure, str]:
     )
     gaps.axhspan(-SHARE_TOLERANCE, SHARE_TOLERANCE, color=GREY, alpha=0.2, linewidth=0)
     parity.set(xlabel="Selfish equilibrium ξ", ylabel="Stay share")
-    gaps.set(xlabel="Entering share of demand", ylabel="Stay share less ξ")
+    gaps.set(xlabel="Exiting share of demand", ylabel="Stay share less ξ")
     legend(parity)
     return figure, f"One point for each mix of demand. The grey band is ξ ± {SHARE_TOLERANCE}."
 
@@ -63,7 +63,7 @@ def penetration(results: ByEngine) -> tuple[Figure, str]:
             if cells[0].on_road:
                 first.plot(fine, shares[0], color=colour, linewidth=1)
                 points(first, p, [cell["stay_share"] for cell in own], color=colour, label=label)
-                points(third, p, [cell["delay_s"] for cell in own], color=colour, label=label, fmt="o-")
+                points(third, p, _added_delay(own, cells), color=colour, label=label, fmt="o-")
             else:
                 first.plot(fine, costs.social(shares[0]), color=colour, label=label)
                 second.plot(fine, costs.social(shares[1]), color=colour)
@@ -72,11 +72,12 @@ def penetration(results: ByEngine) -> tuple[Figure, str]:
             style = {"color": BLACK, "fmt": "s--", "label": "90°, HDVs uncontrolled"}
             second.plot(fine, [sorted_share(costs, Mix(x)) for x in fine], color=GREY, label="Sorted, 90°")
             points(second, free.values("p"), [cell["stay_share"] for cell in free], **style)
-            points(third, free.values("p"), [cell["delay_s"] for cell in free], **style)
+            points(third, free.values("p"), _added_delay(free, cells), **style)
             first.set(title="SUMO: all commanded; lines are sorted", ylabel="Stay share")
             second.set(title="SUMO: only CAVs commanded", ylabel="Stay share")
-            third.set(title="SUMO: measured delay", ylabel="Mean delay, s")
-            legend(second)
+            third.set(title="SUMO: measured delay", ylabel="Change from no commands, %")
+            second.set_ylim(second.get_ylim()[0] - 0.025, None)
+            legend(second, loc="lower left")
         else:
             for axes, title in (
                 (first, "Sorted equilibrium"),
@@ -88,6 +89,11 @@ def penetration(results: ByEngine) -> tuple[Figure, str]:
         for axes in (first, second, third):
             penetration_axis(axes, cells[0])
     return figure, "Colours are the CAVs' angle θ. The dotted lines are p1 and p2 for 90°."
+
+
+def _added_delay(shown: Cells, cells: Cells) -> list[np.ndarray]:
+    """In percent, seed by seed, which takes out the luck of the arrivals."""
+    return [100 * (cell["delay_s"] / cells.one(commands="cav", p=0)["delay_s"] - 1) for cell in shown]
 
 
 def fleets(results: ByEngine) -> tuple[Figure, str]:
@@ -151,7 +157,7 @@ def fairness(results: ByEngine) -> tuple[Figure, str]:
         kinds.set(title=f"{name}: mean by kind", ylabel=unit)
         _fleet_axis(kinds, shown)
         legend(spread, ncols=2, handlelength=1)
-        legend(kinds)
+        legend(kinds, loc="center right")
     return (
         figure,
         "Lane-1 through vehicles, by fleet, at p = 90% unless p is on the axis. Some curves coincide.",
@@ -165,7 +171,7 @@ def noise(results: ByEngine) -> tuple[Figure, str]:
         for offset, (estimator, own, colour) in enumerate(coloured(cells, "estimator", results)):
             p = np.array(own.values("p")) + 0.008 * (offset - 1) * own[0].on_road
             values = [cell.costs().social(cell["stay_share"]) for cell in own]
-            points(cost, p, values, color=colour, label=estimator, fmt="o-", linewidth=1)
+            points(cost, p, values, color=colour, label=estimator, fmt="o" if own[0].on_road else "o-")
             if estimator not in NOISY:
                 continue
             gaps = [
@@ -188,7 +194,7 @@ def noise(results: ByEngine) -> tuple[Figure, str]:
         gap.axhline(0, color=BLACK, linewidth=0.8)
         cost.set(title=name, ylabel=_COST)
         gap.set(title=f"{name}: against perfect information", ylabel="Difference in stay share")
-        whose = "the fleet's mean n_2" if cells[0].on_road else "a driver's estimate"
+        whose = "the mean belief" if cells[0].on_road else "one belief"
         error.set(title=f"{name}: error of {whose}", xlabel="Step t", ylabel="Mean squared error")
         for axes in (cost, gap):
             penetration_axis(axes, cells[0])
@@ -197,5 +203,5 @@ def noise(results: ByEngine) -> tuple[Figure, str]:
         legend(error)
     return (
         figure,
-        "On SUMO, the right panel shows the error that all drivers share, which comes from the loops.",
+        "On SUMO, the right panel shows the error in n_2 that all drivers share, which comes from the loops.",
     )

@@ -57,7 +57,7 @@ STUDY = Study(
     "Who bears the cost",
     "A driver's cost is the expected one, π·J_stay + (1 − π)·J_bypass. The Gini coefficient depends on p and on the "
     "demand, so the table has other p. On SUMO it is over single trips' delays, luck included, and cannot be set "
-    "against the paper's figures.",
+    "against the paper's figures. SUMO runs five of the fleets.",
     settings,
     row,
     findings,

@@ -103,6 +103,7 @@ STUDY = Study(
             NEGATIVE,
             "+.1f",
             "traffic",
+            depends_on="the demand, and on SUMO the load",
         ),
         Claim(
             "net_gain",

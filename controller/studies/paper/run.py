@@ -188,6 +188,6 @@ def _warnings(cells: Mapping[str, Mapping[Engine, Cells]], small: bool) -> list[
             if notes := [result["warnings"][0] for result in results if result["warnings"]]:
                 found.append(
                     f"{name}, {engine.upper()}: {len(notes)} of {len(results)} runs gave a warning, which its "
-                    f"runs.csv has. The first: {notes[0]}"
+                    f"runs.csv has. The first: {notes[0].split('. ')[0].rstrip('.')}."
                 )
     return found
