@@ -32,7 +32,7 @@ def calibrate(
     scenario: o.ScenarioName = "steady",
     out: o.Folder = None,
     seed: o.Seed = None,
-    seeds: o.Seeds = 4,
+    seeds: o.Seeds = 3,
     assignments: o.Assignments = None,
     coefficients: o.CoefficientFile = None,
     hold: Held = None,

@@ -27,7 +27,7 @@ def calibrate(
     scenario: str | Path | Scenario = "steady",
     out: Out = None,
     *,
-    seeds: int = 4,
+    seeds: int = 3,
     overrides: Mapping[str, Any] | None = None,
     hold: Hold = None,
     bootstrap: int = 399,

@@ -31,12 +31,13 @@ def coefficients_toml(result: Calibration) -> str:
         "command": summary["command"],
         "held": summary["held"],
         "on_a_bound": estimates.loc[estimates["status"] == "on a bound", "coefficient"].tolist(),
-        "gamma_is_calibrated": summary["delay_mixes"] > 0,
+        "fitted_to_delays": summary["delay_mixes"] > 0,
         "held_out_mean_error": round(errors["mean_error"], 4),
         "held_out_worst_error": round(errors["worst_error"], 4),
     }
     if delay := summary["held_out_delay"].get("refit"):
         record["held_out_mean_excess_delay_pct"] = round(delay["mean_excess_pct"], 2)
         record["held_out_worst_excess_delay_pct"] = round(delay["worst_excess_pct"], 2)
+    record["warnings"] = summary["warnings"]
     fitted_on = {"fitted_on": summary["road"]} if summary["road"] else {}
     return tomli_w.dumps({"format": FORMAT, "costs": summary["coefficients"], **fitted_on, "fit": record})

@@ -15,7 +15,7 @@ from controller.game.costs import PUBLISHED, Array, Coefficients, Costs
 from controller.game.equilibria import optimal_share, selfish_share
 from controller.studies.validation.design import BALANCED, rotations
 from controller.studies.validation.observe import DEMAND
-from controller.studies.validation.optimum import excess_figures, traces_a_curve
+from controller.studies.validation.optimum import TOLERATED_EXCESS_PCT, excess_figures, traces_a_curve
 from controller.studies.validation.shares import error_figures
 from controller.studies.validation.study import untraced
 from sumo_net.errors import InputError
@@ -113,6 +113,7 @@ def fit_observations(
         "notes": _left_out(given, seen),
         "warnings": _warnings(estimates, seen),
     }
+    summary["warnings"] += _gamma_warnings(summary["held_out_delay"])
     predictions = _predictions(coefficients, draws, any(direction.open for direction in loose))
     unseen = rows.iloc[:0] if unseen is None else unseen
     return Calibration(coefficients, summary, estimates, predictions, held_out, optima, rows, unseen)
@@ -126,10 +127,10 @@ def _rounded(problem: Problem, point: Array) -> Coefficients:
 def _delay_figures(problem: Problem, point: Array, drawn: Array) -> dict[str, float]:
     if problem.delays is None:
         return {}
-    low, high = interval(drawn[:, -1])
+    low, high = interval(np.array([problem.scale_s(draw) for draw in drawn]))
     return {
         "delay_weight": problem.delay_weight,
-        "scale_s": point[-1],
+        "scale_s": problem.scale_s(point),
         "scale_s_low": low,
         "scale_s_high": high,
     }
@@ -190,3 +191,12 @@ def _warnings(estimates: pd.DataFrame, seen: Evidence) -> list[str]:
     if not len(seen.delays):
         warnings.append("Γ is not calibrated: it rests on the held coefficients, as no delays were fitted.")
     return warnings
+
+
+def _gamma_warnings(held_out: dict[str, Any]) -> list[str]:
+    if not held_out or (excess := held_out["refit"]["mean_excess_pct"]) <= TOLERATED_EXCESS_PCT:
+        return []
+    return [
+        f"Γ does not find the lowest delay here: on unseen mixes it costs {excess:.1f}% more on average, and the "
+        f"published Γ {held_out['published']['mean_excess_pct']:.1f}%. Use this fit for ξ, and not to set a share."
+    ]

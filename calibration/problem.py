@@ -21,6 +21,7 @@ NAMES = ("alpha", "beta", "gamma", "delta", "omega", "rho")
 UPPER_BOUND = 100.0
 # With no cost of crowding in either lane, there would be no equilibrium.
 _LOWER_BOUNDS = {"alpha": 1e-6, "gamma": 1e-6}
+_LEAST_CURVATURE = 0.5  # of that measured
 _SHARE_SACRIFICE = 0.002
 _DELAY_WEIGHTS = [2.0**-halvings for halvings in range(8)]
 
@@ -32,11 +33,12 @@ class Delays(NamedTuple):
     level_s: Array
     rise: Array  # log delay, less its pair's mean
     weight: Array
+    curvature_s: float  # as measured, wherever each mix has its minimum
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A point is the free coefficients and then, where there are delays, their scale."""
+    """A point is the free coefficients and then, where there are delays, their curvature in seconds."""
 
     base: Coefficients
     free: tuple[str, ...]
@@ -56,20 +58,29 @@ class Problem:
     def misses(self, point: Array) -> Array:
         if (delays := self.delays) is None:
             return self.share_misses(point)
-        cost = Costs(delays.demand, self.coefficients(point)).social(delays.share)
-        rise = point[-1] * within_pairs(cost, delays.pair) / delays.level_s
+        costs = Costs(delays.demand, self.coefficients(point))
+        scale_s = point[-1] / costs.slope.mean()
+        rise = scale_s * within_pairs(costs.social(delays.share), delays.pair) / delays.level_s
         return np.concatenate(
             [self.share_misses(point), self.delay_weight * delays.weight * (rise - delays.rise)]
         )
 
+    def scale_s(self, point: Array) -> float:
+        """Seconds of delay for a unit of social cost."""
+        assert self.delays is not None
+        return float(point[-1] / Costs(self.delays.demand, self.coefficients(point)).slope.mean())
+
     def start(self) -> Array:
         values = [getattr(Coefficients(), name) for name in self.free]
-        return np.array(values if self.delays is None else [*values, 1.0])
+        return np.array(values if self.delays is None else [*values, self.delays.curvature_s])
 
     def solve(self, start: Array | None = None, shift: Array | float = 0.0) -> Array:
         """`shift` is added to the misses, which is how the bootstrap changes the observations."""
-        lower = [_LOWER_BOUNDS.get(name, 0.0) for name in self.free] + [0.0] * (self.delays is not None)
-        upper = [UPPER_BOUND] * len(self.free) + [np.inf] * (self.delays is not None)
+        lower = [_LOWER_BOUNDS.get(name, 0.0) for name in self.free]
+        upper = [UPPER_BOUND] * len(self.free)
+        if self.delays is not None:
+            # Or a Γ that is far off would fit best with flat delays, and they would stop pulling on it.
+            lower, upper = [*lower, _LEAST_CURVATURE * self.delays.curvature_s], [*upper, np.inf]
 
         def misses_in_percent(point: Array) -> Array:
             return 100 * (self.misses(point) + shift)
@@ -96,6 +107,7 @@ def pose(
             by_mix["delay_s"].transform("mean").to_numpy(float),
             within_pairs(np.log(delays["delay_s"]), pair),
             _weights(delays),
+            max(float(np.median([_curvature_s(runs) for _, runs in by_mix])), 1e-9),
         )
         cluster = np.concatenate([cluster, cluster.max() + 1 + delays["mix"].factorize()[0]])
     free = tuple(name for name in NAMES if name not in held)
@@ -125,6 +137,13 @@ def balance(problem: Problem) -> tuple[Problem, Array]:
         if share_error(point := weighted.solve()) <= allowed:
             break
     return weighted, point
+
+
+def _curvature_s(runs: pd.DataFrame) -> float:
+    pair, share = pairs(runs), runs["stay_share"]
+    powers = np.column_stack([within_pairs(share, pair), within_pairs(share**2, pair)])
+    terms = np.linalg.lstsq(powers, within_pairs(np.log(runs["delay_s"]), pair))[0]
+    return float(terms[1] * runs["delay_s"].mean())
 
 
 def _weights(rows: pd.DataFrame) -> Array:

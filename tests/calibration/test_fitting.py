@@ -90,6 +90,14 @@ def test_delays_that_the_model_cannot_follow_do_not_spoil_xi():
     assert np.linalg.norm(problem.share_misses(point)) <= 0.0021
 
 
+def test_a_gamma_that_misses_the_lowest_delay_is_never_passed_off_as_calibrated(tmp_path):
+    result = fit(
+        tmp_path, shares(mixes=lattice(2, 0.1)), delays(lambda n, x: 5 + 40 * (x - 0.2) ** 2), hold="rho"
+    )
+    assert result.summary["scale_s"] > 1
+    assert result.summary["warnings"][-1].startswith("Γ does not find the lowest delay")
+
+
 def test_intervals_cover_the_truth_about_95_times_in_100():
     exact = shares(mixes=lattice(5, 0.05)).assign(mix=range(21), commanded=np.nan)
     truth, covered = Costs(UNSEEN, TRUTH).xi, []
