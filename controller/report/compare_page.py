@@ -93,15 +93,19 @@ def comparison_tables(summary: dict[str, Any]) -> list[Table]:
             [row(label, figures[name], spec) for name, (label, spec) in _OTHERS.items()],
         ),
     ]
-    if len(summary["sections"]) > 1:
+    if len(sections := summary["sections"]) > 1:
+        # Delay within a section comes from SUMO's devices, which may be off.
+        local = any(section["local_delay_s"]["uncontrolled"] is not None for section in sections)
+        name, title = (
+            ("local_delay_s", "Delay within a section, s")
+            if local
+            else ("delay_s", "Trip delay by section, s")
+        )
         rows = [
-            [
-                *split(section["section"], section["local_delay_s"]),
-                number(section["compliance"]["controlled"], ".1%"),
-            ]
-            for section in summary["sections"]
+            [*split(section["section"], section[name]), number(section["compliance"]["controlled"], ".1%")]
+            for section in sections
         ]
-        tables.append(Table(["Delay within a section, s", *header, "Manner", "Share", "Compliance"], rows))
+        tables.append(Table([title, *header, "Manner", "Share", "Compliance"], rows))
     return tables
 
 

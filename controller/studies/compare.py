@@ -154,12 +154,9 @@ def _contrast(by_seed: Sequence[Arms], name: str) -> dict[str, Any]:
     contrast: dict[str, Any] = {
         arm: _known(estimate(column).mean) for arm, column in zip(ARMS, values.T, strict=True)
     }
-    before, between, after = values[np.isfinite(values).all(axis=1)].T
-    for part, difference in (
-        ("change", after - before),
-        ("manner", between - before),
-        ("share", after - between),
-    ):
+    for part, (start, end) in {"change": (0, 2), "manner": (0, 1), "share": (1, 2)}.items():
+        paired = values[np.isfinite(values[:, [0, start, end]]).all(axis=1)]
+        before, difference = paired[:, 0], paired[:, end] - paired[:, start]
         contrast[f"{part}_pct"] = contrast[f"{part}_pct_ci"] = None
         if before.sum() > 0:
             ratio = difference.sum() / before.sum()

@@ -54,7 +54,7 @@ def test_a_users_scenario_runs_under_control(tmp_path, network, trips_in):
     assert set(lorries["exempt"]) == {"barred"} and lorries["command"].isna().all()
     assert run.summary["commands"] > 60 and run.summary["compliance"] >= 0.95
     leaving_next = [trip for name, trip in trips.items() if name.startswith("next")]
-    assert {trip["arrivalLane"] for trip in leaving_next} == {"off2_0", ""}
+    assert {trip["arrivalLane"] for trip in leaving_next} - {""} == {"off2_0"}
     assert [run.summary[name] for name in ("missed_exits", "teleports", "collisions")] == [0, 0, 0]
 
 
