@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 import calibration
-from calibration.fitting import split
+from calibration.fitting import split, usable
 from calibration.observations import read_observations
 from calibration.problem import balance, pose
 from controller.game.costs import PUBLISHED
@@ -30,7 +30,7 @@ def test_a_small_calibration_holds_out_mixes_and_seeds(tmp_path):
     assert "Delay on unseen mixes" in (tmp_path / "out/report.html").read_text()
 
     rows, _ = read_observations(tmp_path / "out/observations.csv")
-    _, point = balance(pose(*split(rows), PUBLISHED, {}))
+    _, point = balance(pose(*usable(split(rows)), PUBLISHED, {}))
     assert point[:6] == pytest.approx(result.estimates["value"].to_numpy(), abs=1e-3)
 
 
