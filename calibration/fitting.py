@@ -94,7 +94,7 @@ def fit_observations(
     loose, drawn = loose_directions(problem, point), bootstrap(problem, point, method.draws, method.seed)
     draws = [problem.coefficients(draw) for draw in drawn]
     estimates = _estimates(coefficients, draws, held, loose)
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "coefficients": asdict(coefficients),
         "held": list(held),
