@@ -111,7 +111,7 @@ def shock(results: ByEngine) -> tuple[Figure, str]:
         times.set(title=engine_name(cells), ylabel="Steps to recover", ylim=(0, None))
         penetration_axis(times, cells[0])
         legend(paths, ncols=4, loc="lower right")
-        legend(times)
+        legend(times, loc="lower left")
     return figure, f"Colours are penetrations. {_RECOVERY}"
 
 
