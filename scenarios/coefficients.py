@@ -1,4 +1,4 @@
-"""Coefficient files: `format`, `[costs]`, `[fitted_on]`, and a `[fit]` table that is only for people."""
+"""Coefficient files: `format`, `[costs]`, `[fitted_on]`, and a `[fit]` table on how well they did."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,7 @@ from sumo_net.errors import InputError, suggest
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "fits"
+_POOR_GAMMA_PCT = 1.0
 # How far a road or load may stray, as a ratio, before a fit is suspect.
 _TOLERANCES = {
     "weave_length_m": 1.3,
@@ -37,7 +38,18 @@ def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
         raise InputError(f"{path} holds no coefficients. Put alpha ... rho under [costs].")
     if twice := sorted(loose.keys() & map(str.lower, costs)):
         raise InputError(f"{path} gives {twice[0]} both above [costs] and under it. Remove one.")
+    fit = data.get("fit")
+    excess = fit.get("held_out_mean_excess_delay_pct") if isinstance(fit, dict) else None
+    if isinstance(excess, float) and excess > _POOR_GAMMA_PCT and "warning" not in map(str.lower, costs):
+        loose["warning"] = (
+            f"On unseen demand, delay at these coefficients' Γ was {excess:.1f}% above the minimum. "
+            "Use them for ξ, and not to choose a share."
+        )
     return validate(Costs, {**loose, **costs}, str(path))
+
+
+def coefficient_warnings(costs: Costs, used: FittedOn) -> list[str]:
+    return [warning for warning in (costs.warning, misfit_warning(costs.fitted_on, used)) if warning]
 
 
 def misfit_warning(fitted: FittedOn | None, used: FittedOn) -> str | None:

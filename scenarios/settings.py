@@ -188,6 +188,7 @@ class Costs(Settings):
     c2t: Coefficient = 1
     c2m: Coefficient = 1
     fitted_on: FittedOn | None = None
+    warning: str | None = Field(default=None, max_length=2000)
 
     @model_validator(mode="after")
     def _crowding_costs_something(self) -> Self:
@@ -197,7 +198,7 @@ class Costs(Settings):
         return self
 
     def values(self) -> dict[str, float]:
-        return self.model_dump(exclude={"fitted_on"})
+        return self.model_dump(exclude={"fitted_on", "warning"})
 
 
 class Sumo(Settings):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.coefficients import misfit_warning
+from scenarios.coefficients import coefficient_warnings
 from scenarios.demand import counted_flows, scripted_flows
 from scenarios.load import load_scenario
 from scenarios.settings import FittedOn, Scenario
@@ -79,9 +79,8 @@ class Site:
         return self.flows.shares().T
 
     def warnings(self) -> list[str]:
-        fitted = self.scenario.costs.fitted_on
-        misfit = misfit_warning(fitted, self.conditions()) if fitted else None
-        return [*self.notes, misfit] if misfit else list(self.notes)
+        costs = self.scenario.costs
+        return self.notes + coefficient_warnings(costs, self.conditions() if costs.fitted_on else FittedOn())
 
     def conditions(self, section: Section | None = None) -> FittedOn:
         """The road and the mean load of a section (by default the first), as coefficient files record them."""

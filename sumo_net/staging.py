@@ -90,6 +90,11 @@ class Staging:
         found = False
         for element in parent.iter():
             writes = _WRITES.get(element.tag)
+            # Detectors from `build`, or from an earlier run's folder, would clash with this run's.
+            if element.tag in ("inductionLoop", "edgeData") and re.match(
+                r"(user\.)*weave\b", element.get("id", "")
+            ):
+                element.set("id", "user." + element.attrib["id"])
             if element.tag == "param" and element.get("key") in _WRITING_PARAMETERS:
                 writes = "value"
             if writes and element.get(writes):

@@ -54,4 +54,5 @@ def equilibrium(
         "p_eff": effective.penetration,
     }
     plain = {name: float(value) for name, value in figures.items()}
-    return {**plain, "demand": shares, "case": equilibria.describe_case(costs)}
+    warnings = [checked.costs.warning] if checked.costs.warning else []
+    return {**plain, "demand": shares, "case": equilibria.describe_case(costs), "warnings": warnings}

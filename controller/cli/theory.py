@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import CoefficientFile
+from controller.cli.options import CoefficientFile, finish
 from scenarios.load import built_in_names, load_scenario
 from sumo_net.console import print_table
 from sumo_net.errors import InputError
@@ -58,6 +58,7 @@ def equilibrium(
         shares,
         coefficients or "published",
     )
+    finish(None, result["warnings"])
     if as_json:
         print(to_json(result))
         return

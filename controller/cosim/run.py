@@ -23,7 +23,7 @@ from controller.cosim.tracks import MAX_SECTIONS, Tracks
 from controller.cosim.trips import no_outputs, read_outputs
 from controller.game.costs import Coefficients, Costs
 from controller.game.metrics import gini
-from scenarios.coefficients import misfit_warning
+from scenarios.coefficients import coefficient_warnings
 from scenarios.load import load_scenario
 from scenarios.settings import FittedOn, Scenario
 from scenarios.site import Site, mean_load, planned_flows
@@ -98,8 +98,7 @@ def run_on_abm(scenario: Scenario, coefficients: Coefficients | None = None) -> 
         "cost_gini": gini(expected) if np.isfinite(expected[0]) else None,
         "clipped_updates": drivers.policies.clipped_updates,
     }
-    if warning := misfit_warning(scenario.costs.fitted_on, FittedOn.model_validate(mean_load(flows))):
-        notes = [*notes, warning]
+    notes = notes + coefficient_warnings(scenario.costs, FittedOn.model_validate(mean_load(flows)))
     phases = describe_phases(scenario, steps)
     return RunResult(scenario, summary.summarise(scenario, "abm", phases, figures, notes), steps)
 

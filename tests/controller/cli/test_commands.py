@@ -83,3 +83,12 @@ def test_a_run_prints_its_table_and_its_folder(command, tmp_path):
         assert words in done.stdout
     expected = {"report.html", "summary.json", "steps.csv", "vehicles.csv", "scenario.toml", "sumo"}
     assert expected <= {path.name for path in folder.iterdir()}
+
+
+def test_a_fit_with_a_poor_gamma_warns_wherever_it_is_used():
+    def warnings(name):
+        ran = controller.abm("rush-hour", overrides={"steps": 2, "costs.file": name}).summary["warnings"]
+        return [*controller.equilibrium([1, 1, 1], coefficients=name)["warnings"], *ran]
+
+    assert ["not to choose a share" in text for text in warnings("heavy")] == [True, True]
+    assert ["different road or load" in text for text in warnings("moderate")] == [True]

@@ -168,3 +168,9 @@ def test_ramp_to_ramp_traffic_misleads_the_loops_and_is_warned_of(tmp_path):
     )
     run = controller.run("steady", overrides={"road.sumocfg": str(config)})
     assert f"At {WEAVE}, the loops' demand is off" in " ".join(run.summary["warnings"])
+
+
+def test_a_runs_own_configuration_can_be_attached_to(tmp_path):
+    first = controller.run("steady", tmp_path, overrides={"steps": 5, "sumo.devices": True}, report=False)
+    overrides = {"road.sumocfg": str(tmp_path / "sumo/run.sumocfg"), "sumo.devices": True}
+    assert controller.run("steady", overrides=overrides).summary["vehicles"] == first.summary["vehicles"]
