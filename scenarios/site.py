@@ -108,6 +108,8 @@ def open_site(scenario: Scenario) -> Site:
     """Read and check everything that a run on SUMO needs. Bad input is refused here."""
     sumocfg = scenario.road.sumocfg
     site = _users_scenario(scenario, Path(sumocfg)) if sumocfg else _with_our_traffic(scenario)
+    if scenario.fleet.adaptive and scenario.control.feedback == "measured":
+        site.notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
     site.argument_options, site.unknown_arguments = parse_arguments(scenario.sumo.args)
     return site
 

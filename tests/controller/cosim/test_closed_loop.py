@@ -17,14 +17,12 @@ def shocks():
     return [controller.run("shock", overrides={"seed": seed}) for seed in range(1, 6)]
 
 
-@pytest.mark.xdist_group("shocks")
 def test_the_road_settles_at_the_sorted_equilibrium(shocks):
     for first, expected in ((100, BEFORE), (300, AFTER)):
         shares = [run.steps["stay_share"][first : first + 100].mean() for run in shocks]
         assert np.mean(shares) == pytest.approx(expected, abs=0.02)
 
 
-@pytest.mark.xdist_group("shocks")
 def test_commands_are_carried_out_safely(shocks):
     for run in shocks:
         crossed = run.vehicles.dropna(subset=["command", "realised"])
@@ -32,7 +30,6 @@ def test_commands_are_carried_out_safely(shocks):
         assert run.summary["collisions"] == run.summary["teleports"] == 0
 
 
-@pytest.mark.xdist_group("shocks")
 def test_drivers_with_a_given_policy_stay_in_that_share(shocks):
     crossed = pd.concat([run.vehicles for run in shocks]).dropna(subset="realised")
     for _, group in crossed.groupby(pd.cut(crossed["pi"], [0, 0.1, 0.5, 0.7, 0.85, 1])):
@@ -42,7 +39,6 @@ def test_drivers_with_a_given_policy_stay_in_that_share(shocks):
         )
 
 
-@pytest.mark.xdist_group("shocks")
 def test_the_loops_find_the_demand(shocks):
     steps = pd.concat([run.steps for run in shocks]).query("step >= 250")
     estimated = steps[["estimated_enter", "estimated_exit", "estimated_2"]].mean()

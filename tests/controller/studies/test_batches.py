@@ -32,7 +32,6 @@ def finished(wait_until):
     )
 
 
-@pytest.mark.xdist_group("sweep")
 def test_a_sweep_crosses_its_keys_on_shared_seeds_and_equals_single_runs(unbroken):
     runs, means = pd.read_csv(unbroken / "runs.csv"), pd.read_csv(unbroken / "means.csv")
     settings = runs.groupby(["fleet.penetration", "control.draw"], sort=False)
@@ -44,7 +43,6 @@ def test_a_sweep_crosses_its_keys_on_shared_seeds_and_equals_single_runs(unbroke
     assert not (unbroken / "runs").exists(), "a large sweep keeps summaries only"
 
 
-@pytest.mark.xdist_group("sweep")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_broken_off_sweep_resumes(
     number, unbroken, start, command, finished, wait_until, all_ended, tmp_path
@@ -62,7 +60,6 @@ def test_a_broken_off_sweep_resumes(
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
 
 
-@pytest.mark.xdist_group("sweep")
 def test_a_folder_made_with_other_settings_is_refused(unbroken, command):
     before = (unbroken / "runs.csv").read_bytes()
     done = command(*SWEEP, "--set", "fleet.eta=0.1", "--out", unbroken)

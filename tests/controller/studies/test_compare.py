@@ -15,7 +15,6 @@ def comparison(tmp_path_factory):
     )
 
 
-@pytest.mark.xdist_group("compare")
 def test_the_headline_is_that_of_sumos_trips_and_its_parts_add_up(comparison, trips_in):
     def delay(arm):
         runs = [trips_in(path).values() for path in comparison.folder.glob(f"runs/*/{arm}/sumo/tripinfo.xml")]
@@ -34,7 +33,6 @@ def test_the_headline_is_that_of_sumos_trips_and_its_parts_add_up(comparison, tr
     )
 
 
-@pytest.mark.xdist_group("compare")
 def test_the_arms_have_the_same_traffic_and_the_third_commands_the_uncontrolled_share(comparison, trips_in):
     runs = {arm: controller.load_run(comparison.folder / "runs/00000" / arm) for arm in ARMS}
     drivers = [
