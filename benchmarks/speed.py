@@ -163,9 +163,9 @@ def scaling(rounds: int) -> Iterator[Result]:
             return lambda _: read_counts(path)
 
         pairs = {
-            "steps (400)": (on_sumo(steps=400), on_sumo(steps=4000)),
+            "steps (200)": (on_sumo(steps=200), on_sumo(steps=2000)),
             "drivers (1000, ABM)": (on_abm(1000), on_abm(10_000)),
-            "sections (1)": (on_sumo(steps=200), on_sumo(steps=200, **{"road.weaves": 10})),
+            "sections (1)": (on_sumo(steps=100), on_sumo(steps=100, **{"road.weaves": 10})),
             "count rows (10,000)": (counts(10_000), counts(100_000)),
         }
         for name, (usual_size, tenfold) in pairs.items():

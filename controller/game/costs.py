@@ -14,6 +14,11 @@ Array: TypeAlias = NDArray[np.float64]
 Values: TypeAlias = Any  # a float, or an array of them
 
 
+def _times(factor: float, values: Values) -> Values:
+    """Six of the ten coefficients are usually 1, and each product is a pass over every driver."""
+    return values if factor == 1 else factor * values
+
+
 class Line(NamedTuple):
     """A cost that is affine in a share."""
 
@@ -48,7 +53,7 @@ class Coefficients:
         _, n_exit, n_2 = n
         crossing_bypassers = self.c2m * self.delta * n_exit
         exiting = Line(stay.slope - crossing_bypassers, stay.intercept + crossing_bypassers)
-        lane2 = Line(self.c2t * self.gamma + self.c2m * self.rho * n_2, self.c2t * n_2)
+        lane2 = Line(self.c2t * self.gamma + _times(self.c2m * self.rho, n_2), _times(self.c2t, n_2))
         return stay, exiting, lane2
 
 
@@ -63,9 +68,12 @@ class Costs:
         self.n = np.asarray(n, dtype=float)
         n_enter, n_exit, n_2 = self.n
         stay = Line(
-            c.c1t * c.alpha + c.c1m * (c.omega * n_exit + n_enter), c.c1t * (c.beta * n_exit + n_enter)
+            c.c1t * c.alpha + _times(c.c1m, _times(c.omega, n_exit) + n_enter),
+            _times(c.c1t, c.beta * n_exit + n_enter),
         )
-        bypass = Line(c.c2t * c.gamma + c.c2m * (c.rho * n_2 + c.delta * n_exit), c.c2t * n_2)
+        bypass = Line(
+            c.c2t * c.gamma + _times(c.c2m, _times(c.rho, n_2) + c.delta * n_exit), _times(c.c2t, n_2)
+        )
         self._stay, self._bypass = stay, bypass
         self._entering, self._exiting, self._lane2 = c.other_classes(self.n, stay)
         self._stay_harm = n_enter * self._entering.slope + n_exit * self._exiting.slope
