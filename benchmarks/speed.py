@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import controller
+from controller.cosim.connection import connect
 from controller.cosim.drivers import make_drivers
 from controller.cosim.launch import prepare
 from controller.cosim.run import run_on_abm, run_on_sumo
@@ -61,7 +62,14 @@ def race(rounds: int, **contenders: Work) -> Seconds:
     return seconds
 
 
-def against_sumo(site: Site, rounds: int) -> Seconds:
+def step_only(arguments: list[str], site: Site) -> None:
+    scenario = site.scenario
+    with connect(arguments, "libsumo") as sumo:
+        for _ in range(round(scenario.steps * scenario.control.interval_s / scenario.sumo.step_s)):
+            sumo.advance()
+
+
+def against_sumo(site: Site, rounds: int, bare: bool = False) -> Seconds:
     """Our time includes writing the routes and the tables. SUMO's is the simulation alone."""
     with (
         tempfile.TemporaryDirectory() as inputs,
@@ -71,14 +79,16 @@ def against_sumo(site: Site, rounds: int) -> Seconds:
             rounds,
             ours=lambda out: run_on_sumo(site, out),
             sumo=lambda _: run_program("sumo", arguments),
+            libsumo=lambda _: step_only(arguments, site) if bare else None,
             starting=lambda _: run_program("sumo", ["--version"]),
         )
     return seconds | {"sumo": [total - min(seconds["starting"]) for total in seconds["sumo"]]}
 
 
 def shock(rounds: int) -> Iterator[Result]:
-    seconds = against_sumo(open_site(load_scenario("shock")), 3 * rounds)
+    seconds = against_sumo(open_site(load_scenario("shock")), 3 * rounds, bare=True)
     yield Result("Shock run / `sumo` alone", seconds["ours"], seconds["sumo"], at_most=1.2)
+    yield Result("libsumo with no controller / `sumo` alone", seconds["libsumo"], seconds["sumo"])
 
 
 def usual(rounds: int) -> Iterator[Result]:
