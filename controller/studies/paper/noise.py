@@ -26,7 +26,7 @@ def settings(grid: Grid) -> list[Setting]:
             series=("belief_variance", "estimated_2") if p == 1 else (),
         )
         for estimator in ("perfect", *NOISY)
-        for p in grid.pick([0.3, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 1], [0.75, 1], [0.75, 1], [1])
+        for p in grid.pick([0.3, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 1], [0.75, 1], [0.75, 1], list[float]((1,)))
     ]
 
 

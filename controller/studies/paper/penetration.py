@@ -13,7 +13,9 @@ def settings(grid: Grid) -> list[Setting]:
     points = [
         (p, theta, "all")
         for theta in grid.pick([15, 30, 45, 60, 75, 90], [45, 90], [45, 90], [90])
-        for p in grid.pick(FINE_PENETRATIONS, [0, 0.4, 0.6, 0.75, 0.9, 1], [0, 0.4, 0.75, 1], [0, 1])
+        for p in grid.pick(
+            FINE_PENETRATIONS, [0, 0.4, 0.6, 0.75, 0.9, 1], [0, 0.4, 0.75, 1], list[float]((0, 1))
+        )
         if p or theta == 90 or not grid.on_road
     ]
     if grid.on_road:  # HDVs that drive as SUMO likes

@@ -45,7 +45,8 @@ class DelayCurve:
         """Shape (1 + draws, shares). Past the measured shares it follows the tangent, or stays level if that falls."""
         inside = np.clip(shares, *self.shares[[0, -1]])
         slope = polynomial.polyval(inside, polynomial.polyder(self.polynomials))
-        return polynomial.polyval(inside, self.polynomials) + np.maximum(slope * (shares - inside), 0)
+        curve: Array = np.asarray(polynomial.polyval(inside, self.polynomials), dtype=np.float64)
+        return curve + np.maximum(slope * (shares - inside), 0, dtype=np.float64)
 
     def best_share(self) -> Array:
         return self.shares[self.log_delay(self.shares).argmin(axis=1)]

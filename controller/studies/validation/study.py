@@ -111,7 +111,7 @@ def describe_bench(bench: Bench, rows: pd.DataFrame) -> dict[str, Any]:
     road = bench.site.conditions().model_dump(exclude_none=True)
     own = rows.loc[rows["section"] == bench.section, ["through_vph", "other_vph"]]
     if not bench.sets_demand and len(own):
-        road |= own.mean().round(1).to_dict()
+        road |= {str(name): float(vph) for name, vph in own.mean().round(1).items()}
     return {
         "road": road,
         "sections": [section.name for section in bench.site.sections],
