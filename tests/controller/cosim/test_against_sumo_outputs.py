@@ -98,7 +98,13 @@ def test_commands_end_at_the_gore(run):
     bypassers = set(run.vehicles.query("command == 'bypass'")["id"])
     assert len(commanded) > 50
     assert {change["id"] for change in commanded} <= bypassers
-    assert {change["from"] for change in commanded} == {"approach_0"}
+    vehicles = run.vehicles.set_index("id")
+    for change in commanded:
+        if change["from"] != "approach_0":  # too late, in the very step in which it crossed the gore
+            assert vehicles.loc[change["id"], ["gore_time_s", "realised"]].tolist() == [
+                float(change["time"]),
+                "stay",
+            ]
     stayers = set(run.vehicles.query("command == 'stay'")["id"])
     assert {change["from"].split("_")[0] for change in changes if change["id"] in stayers} <= {
         "weave",
