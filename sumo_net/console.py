@@ -88,7 +88,8 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[[int, int], None]
 
 def run_app(app: typer.Typer, name: str) -> None:
     """Exit status: 0 done, 1 a run failed, 2 bad input, 130 interrupted."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         # A console without ξ or Γ must not cost the user a finished run.
         if hasattr(stream, "reconfigure"):

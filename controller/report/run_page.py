@@ -42,7 +42,10 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
         )
 
     sections = list(run.steps.groupby("section", sort=False))
-    for name, steps in sections[:MAX_PLOTTED_SECTIONS]:
+    with_traffic = [
+        (name, steps) for name, steps in sections if steps[["stay_share", "xi"]].notna().any(axis=None)
+    ]
+    for name, steps in with_traffic[:MAX_PLOTTED_SECTIONS]:
         page.heading(f"Section {name}" if len(sections) > 1 else "Over time")
         counted = f" SUMO's line pools the {SMOOTHING_STEPS} steps around each point." if on_road else ""
         page.figure(share_figure(steps), f"The stay share at the merge gore, against the theory.{counted}")
@@ -57,13 +60,13 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
             page.figure(
                 _delay_figure(steps, vehicles), "Delay over the whole trip, with the wait to be inserted."
             )
-    if len(sections) > MAX_PLOTTED_SECTIONS:
+    if len(with_traffic) > MAX_PLOTTED_SECTIONS:
         page.text(
             f"The first {MAX_PLOTTED_SECTIONS} sections are plotted; steps.csv has them all.", style="note"
         )
-    if run.replay:
+    if replays := [replay for replay in run.replay if replay["vehicles"]]:
         page.heading("Replay of the last minutes")
-        page.replay(run.replay, _REPLAY_LEGEND)
+        page.replay(replays, _REPLAY_LEGEND)
     page.heading("Settings")
     page.text(", ".join(f"{name} {version}" for name, version in summary["versions"].items()), style="note")
     page.details("scenario.toml", to_toml(scenario))

@@ -41,7 +41,7 @@ def story(run: RunResult) -> list[str]:
         paragraphs.append(
             f"The {summary['vehicles']:,} vehicles were delayed by {summary['delay_s']:.1f} s on average. "
             + (obeyed if summary["commands"] else "")
-            + f"There were {summary['collisions']} collisions and {summary['teleports']} teleports."
+            + f"Collisions: {summary['collisions']}. Teleports: {summary['teleports']}."
         )
     if control.commands == "off":
         paragraphs.append(
