@@ -11,7 +11,7 @@ from calibration.report import GAMMA_LABELS, XI_LABELS
 from controller.report.figures import styled
 from controller.report.validation_figures import delays_figure, plateau_figure, shares_figure
 from controller.studies.validation.optimum import fit_curves
-from sumo_net.writing import read_own_table
+from sumo_net.support.writing import read_own_table
 
 IMAGES = Path(__file__).parent.parent / "docs" / "img"
 

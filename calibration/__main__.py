@@ -7,8 +7,8 @@ import typer
 
 from controller.cli import options as o
 from controller.cli.validate import Small
-from sumo_net.console import new_app, run_app
-from sumo_net.errors import InputError
+from sumo_net.support.console import new_app, run_app
+from sumo_net.support.errors import InputError
 
 if TYPE_CHECKING:
     from calibration.fitting import Calibration

@@ -19,8 +19,8 @@ from controller.studies.validation.study import describe_bench
 from scenarios.load import load_scenario, to_data
 from scenarios.settings import Scenario
 from scenarios.site import open_site
-from sumo_net.errors import InputError
-from sumo_net.writing import Out, batch_folder, claim_folder, write_table
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import Out, batch_folder, claim_folder, write_table
 
 
 def calibrate(

@@ -13,7 +13,7 @@ from controller.game.costs import Coefficients
 from controller.studies.validation.observe import DEMAND
 from scenarios.settings import Costs
 from scenarios.toml_files import validate
-from sumo_net.errors import InputError, require_choice
+from sumo_net.support.errors import InputError, require_choice
 
 Hold: TypeAlias = str | Iterable[str] | Mapping[str, float] | None
 SYMBOLS = dict(zip(NAMES, "αβγδωρ", strict=True))

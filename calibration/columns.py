@@ -3,7 +3,7 @@
 import re
 
 from scenarios.tables import Grid, Row
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 _NAMES = {
     "n_enter": "enter|entering|entry|on ?ramp",

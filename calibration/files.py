@@ -7,7 +7,7 @@ import tomli_w
 
 from calibration.fitting import Calibration
 from scenarios.coefficients import FORMAT
-from sumo_net.writing import write_json, write_table, write_text
+from sumo_net.support.writing import write_json, write_table, write_text
 
 COEFFICIENTS_FILE = "coefficients.toml"
 OBSERVATIONS_FILE = "observations.csv"

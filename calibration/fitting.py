@@ -18,7 +18,7 @@ from controller.studies.validation.observe import DEMAND
 from controller.studies.validation.optimum import TOLERATED_EXCESS_PCT, excess_figures, traces_a_curve
 from controller.studies.validation.shares import error_figures
 from controller.studies.validation.study import untraced
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 FORMAT = 1
 MIN_DRAWS, MAX_DRAWS = 39, 10_000

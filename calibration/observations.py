@@ -10,8 +10,8 @@ import pandas as pd
 from calibration.columns import DEMAND_COLUMNS, find_header, in_percent
 from scenarios.counts.labels import TOTAL
 from scenarios.tables import Grid, Row, is_missing, is_number, read_grid, read_numbers, require_aligned
-from sumo_net.errors import InputError
-from sumo_net.reading import require_file
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import require_file
 
 MAX_OBSERVATIONS = 20_000
 MAX_FILE_MB = 10

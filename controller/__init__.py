@@ -5,14 +5,14 @@ from typing import Any
 
 _HOMES = {
     "Coefficients": "controller.game.costs",
-    "InputError": "sumo_net.errors",
-    "RunError": "sumo_net.errors",
+    "InputError": "sumo_net.support.errors",
+    "RunError": "sumo_net.support.errors",
     "equilibrium": "controller.api.theory",
     "run": "controller.api.runs",
     "abm": "controller.api.runs",
     "load_run": "controller.cosim.results",
     "sweep": "controller.api.batches",
-    "compare": "controller.api.batches",
+    "compare": "controller.api.comparison",
     "validate": "controller.api.validation",
     "reproduce": "controller.api.reproduction",
 }

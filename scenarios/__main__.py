@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from sumo_net.console import new_app, run_app
-from sumo_net.errors import InputError
+from sumo_net.support.console import new_app, run_app
+from sumo_net.support.errors import InputError
 
 app = new_app("Look at the inputs of a scenario.")
 
@@ -37,7 +37,7 @@ def counts(
     from scenarios.counts.describe import describe
     from scenarios.counts.options import CountOptions
     from scenarios.counts.reader import read_file
-    from sumo_net.writing import to_json
+    from sumo_net.support.writing import to_json
 
     given = {
         "unit": unit,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scenarios.settings import Costs, FittedOn
 from scenarios.toml_files import read_toml, users_path, validate
-from sumo_net.errors import InputError, suggest
+from sumo_net.support.errors import InputError, suggest
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "fits"

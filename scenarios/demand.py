@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.settings import MAX_STEPS, Counts, Demand, Scenario
-from sumo_net.errors import InputError
 from sumo_net.routes import Flows
+from sumo_net.support.errors import InputError
 
 _ROWS = ("n_enter", "n_exit", "n_2", "through_vph", "other_vph")
 

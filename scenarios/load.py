@@ -11,7 +11,7 @@ import tomli_w
 from scenarios.coefficients import load_coefficients
 from scenarios.settings import FORMAT, Scenario
 from scenarios.toml_files import parse_value, read_toml, users_path, validate
-from sumo_net.errors import InputError, suggest
+from sumo_net.support.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "builtin"
 PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"))

@@ -15,14 +15,14 @@ from scenarios.load import load_scenario
 from scenarios.settings import FittedOn, Scenario
 from sumo_net.arguments import parse_arguments
 from sumo_net.build import NET_FILE, binding_distance, build_network
-from sumo_net.errors import InputError, suggest
 from sumo_net.find import Survey, survey
 from sumo_net.loops import LOOPS_FILE, write_loops
 from sumo_net.options import seconds
 from sumo_net.routes import ROUTES_FILE, Flows, write_routes
 from sumo_net.sections import Section
 from sumo_net.staging import Staging
-from sumo_net.writing import write_bytes
+from sumo_net.support.errors import InputError, suggest
+from sumo_net.support.writing import write_bytes
 
 MAX_VEHICLES = 2_000_000
 _SUBLANE_WIDTH_M = 0.8

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from sumo_net.errors import InputError, suggest
-from sumo_net.reading import read_text
+from sumo_net.support.errors import InputError, suggest
+from sumo_net.support.reading import read_text
 
 MAX_TOML_MB = 5
 # tomllib's time and memory grow with the square of a dotted key's parts.

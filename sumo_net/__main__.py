@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from sumo_net.console import new_app, run_app
-from sumo_net.errors import InputError
-from sumo_net.writing import claim_folder, to_json
+from sumo_net.support.console import new_app, run_app
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import claim_folder, to_json
 
 app = new_app("Build a freeway weave for SUMO, or find the weaves in a network.")
 
@@ -54,7 +54,7 @@ def find(
     if as_json:
         print(to_json(rows))
     elif rows:
-        from sumo_net.console import print_table
+        from sumo_net.support.console import print_table
 
         print_table(list(rows[0]), [[" ".join(row.pop("edges")), *row.values()] for row in rows])
     if not rows:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from sumo_net.errors import InputError
 from sumo_net.options import known_options, names_output
+from sumo_net.support.errors import InputError
 
 _SET_ELSEWHERE = {
     **dict.fromkeys(("seed", "random"), "set seed"),

@@ -7,7 +7,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from sumo_net.errors import RunError
+from sumo_net.support.errors import RunError
 
 _DEBIAN_PACKAGES = {
     "libX11": "libx11-6",

@@ -4,7 +4,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from sumo_net.binaries import run_program
-from sumo_net.writing import write_xml
+from sumo_net.support.writing import write_xml
 
 NET_FILE = "weave.net.xml"
 ENTRY_M = 300.0

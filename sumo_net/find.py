@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from xml.sax import SAXException
 
-from sumo_net.errors import InputError
-from sumo_net.reading import open_xml, require_file, xml_root_tag
 from sumo_net.sections import Section, Stretch
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import open_xml, require_file, xml_root_tag
 
 MAX_NETWORK_MB = 500
 MAX_WEAVE_M = 2500

@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from sumo_net.sections import Section, Stretch
-from sumo_net.writing import write_xml
+from sumo_net.support.writing import write_xml
 
 LOOPS_FILE = "loops.add.xml"
 LOOP_OUTPUT = "loops.xml"

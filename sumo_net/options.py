@@ -5,9 +5,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring
 
 from sumo_net.binaries import run_program
-from sumo_net.errors import InputError
-from sumo_net.reading import read_xml
-from sumo_net.writing import write_xml
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import read_xml
+from sumo_net.support.writing import write_xml
 
 CONFIG_FILE = "run.sumocfg"
 _SECONDS = (1, 60, 3600, 86400)

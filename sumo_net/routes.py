@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sumo_net.find import Net, mainline_after
 from sumo_net.sections import Section
-from sumo_net.writing import write_text
+from sumo_net.support.writing import write_text
 
 ROUTES_FILE = "weave.rou.xml"
 _RUN_OUT_M = 200

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path, PureWindowsPath
 from xml.etree.ElementTree import Element
 
-from sumo_net.errors import InputError
 from sumo_net.options import known_options, names_output, read_config
-from sumo_net.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
-from sumo_net.writing import whole_file, write_xml
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
+from sumo_net.support.writing import whole_file, write_xml
 
 OUTPUT_FOLDER = "output"
 _NOWHERE = {"nul", "/dev/null", "stdout", "stderr", "-"}

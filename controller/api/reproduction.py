@@ -7,8 +7,8 @@ from controller.studies.batch import Workers
 from controller.studies.paper import select_studies
 from controller.studies.paper.run import ENGINES, Reproduction, base_scenario, run_studies
 from controller.studies.sweep import Engine
-from sumo_net.errors import require_choice
-from sumo_net.writing import Out, batch_folder
+from sumo_net.support.errors import require_choice
+from sumo_net.support.writing import Out, batch_folder
 
 SEEDS, SMALL_SEEDS = 10, 2
 

@@ -11,9 +11,9 @@ from controller.game.costs import Coefficients
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from scenarios.site import open_site
-from sumo_net.console import progress_bar
-from sumo_net.errors import require_choice
-from sumo_net.writing import Out, claim_folder
+from sumo_net.support.console import progress_bar
+from sumo_net.support.errors import require_choice
+from sumo_net.support.writing import Out, claim_folder
 
 
 def run(

@@ -8,7 +8,7 @@ from controller.studies.batch import Workers
 from controller.studies.validation.study import Validation, run_validation
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
-from sumo_net.writing import Out, batch_folder
+from sumo_net.support.writing import Out, batch_folder
 
 
 def validate(

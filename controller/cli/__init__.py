@@ -1,7 +1,7 @@
 """The command line: arguments in, calls out, messages. Heavy imports wait until a command needs them."""
 
-from controller.cli import batches, reproduce, single, theory, validate
-from sumo_net.console import new_app, run_app
+from controller.cli import batches, compare, reproduce, single, theory, validate
+from sumo_net.support.console import new_app, run_app
 
 app = new_app("Stay or Bypass at a freeway weave, on SUMO. With no command, runs --scenario.")
 app.callback(invoke_without_command=True)(single.run)
@@ -9,7 +9,7 @@ app.command("list")(theory.list_scenarios)
 app.command()(theory.equilibrium)
 app.command()(single.abm)
 app.command()(batches.sweep)
-app.command()(batches.compare)
+app.command()(compare.compare)
 app.command()(validate.validate)
 app.command()(reproduce.reproduce)
 

@@ -7,7 +7,7 @@ import typer
 
 from controller.cli import options as o
 from scenarios.toml_files import parse_value
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 if TYPE_CHECKING:
     from controller.studies.sweep import SweepResult
@@ -49,41 +49,6 @@ def sweep(
         progress=not quiet,
     )
     show_sweep(result)
-
-
-def compare(
-    scenario: o.ScenarioName,
-    out: o.Folder = None,
-    seed: o.Seed = None,
-    seeds: o.Seeds = 10,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    keep: Annotated[bool, typer.Option("--keep", help="Keep each run's folder.")] = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
-) -> None:
-    """Measure what control does to delay, against no control on the same seeds."""
-    from controller.api import batches
-
-    result = batches.compare(
-        scenario,
-        o.folder_or_new(out),
-        seeds=seeds,
-        overrides=o.overrides(assignments, seed, coefficients),
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        report=not no_report,
-        progress=not quiet,
-    )
-    from controller.report.compare_page import comparison_story, comparison_tables
-
-    print(*comparison_story(result.summary), sep="\n")
-    for table in comparison_tables(result.summary):
-        table.print()
-    o.finish(result.folder, result.summary["warnings"])
 
 
 def show_sweep(result: "SweepResult") -> None:

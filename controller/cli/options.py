@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from scenarios.load import parse_assignments
-from sumo_net.writing import NEW_FOLDER, Out
+from sumo_net.support.writing import NEW_FOLDER, Out
 
 
 class Engine(StrEnum):

@@ -6,7 +6,7 @@ import typer
 
 from controller.cli import options as o
 from controller.cli.batches import show_sweep
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 if TYPE_CHECKING:
     from controller.cosim.results import RunResult

@@ -6,9 +6,9 @@ import typer
 
 from controller.cli.options import CoefficientFile, finish
 from scenarios.load import built_in_names, load_scenario
-from sumo_net.console import print_table
-from sumo_net.errors import InputError
-from sumo_net.writing import to_json
+from sumo_net.support.console import print_table
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import to_json
 
 _LABELS = {
     "xi": "ξ, selfish",

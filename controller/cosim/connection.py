@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import IO, Any, Literal
 
 from sumo_net.binaries import binary, environment, explain_failure, sumo_home
-from sumo_net.errors import RunError
+from sumo_net.support.errors import RunError
 
 Backend = Literal["libsumo", "traci"]
 # A second start would replace the first simulation without a word.

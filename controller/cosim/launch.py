@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scenarios.site import Site
-from sumo_net.errors import InputError
 from sumo_net.options import CONFIG_FILE, write_config
-from sumo_net.writing import write_bytes, write_text
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import write_bytes, write_text
 
 LOG_FILE = "sumo.log"
 TRIPS_FILE = "tripinfo.xml"

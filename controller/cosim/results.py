@@ -10,9 +10,9 @@ import pandas as pd
 from controller.cosim.summary import FORMAT
 from scenarios.load import load_scenario, to_toml
 from scenarios.settings import Scenario
-from sumo_net.errors import InputError
-from sumo_net.reading import read_text
-from sumo_net.writing import read_own_table, write_json, write_table, write_text
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import read_text
+from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
 
 _TEXT_COLUMNS = ("id", "section", "movement", "kind", "command", "realised", "exempt")
 

@@ -27,7 +27,7 @@ from scenarios.coefficients import coefficient_warnings
 from scenarios.load import load_scenario
 from scenarios.settings import FittedOn, Scenario
 from scenarios.site import Site, mean_load, planned_flows
-from sumo_net.errors import RunError
+from sumo_net.support.errors import RunError
 
 _STUCK_S = 60
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from controller.cosim import launch
-from sumo_net.errors import RunError
-from sumo_net.reading import read_xml
+from sumo_net.support.errors import RunError
+from sumo_net.support.reading import read_xml
 
 # SUMO writes attributes in a fixed order. An XML parser would take a tenth of the simulation's own time.
 _ATTRIBUTES = (

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from controller.report.figures import styled
 from controller.report.text import Table
-from sumo_net.writing import write_text
+from sumo_net.support.writing import write_text
 
 REPORT_FILE = "report.html"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sumo_net.console import print_table
+from sumo_net.support.console import print_table
 
 MISSING = "–"
 

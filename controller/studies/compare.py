@@ -20,8 +20,8 @@ from controller.studies.batch import Job, Workers, estimate, replicate, require_
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from scenarios.site import open_site
-from sumo_net.errors import InputError
-from sumo_net.writing import write_json, write_table
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import write_json, write_table
 
 FORMAT = 1
 ARMS = ("uncontrolled", "same_share", "controlled")

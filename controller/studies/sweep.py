@@ -16,8 +16,8 @@ from controller.studies.batch.jobs import require_size
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from scenarios.site import open_site, planned_flows
-from sumo_net.errors import InputError
-from sumo_net.writing import write_table
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import write_table
 
 Engine = Literal["sumo", "abm"]
 KEEP_UP_TO_RUNS = 10

@@ -6,7 +6,7 @@ from scenarios.counts.labels import TOTAL, words
 from scenarios.counts.layout import Table
 from scenarios.counts.stamps import parse_stamp
 from scenarios.tables import Row, is_missing, is_number, require_aligned
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 
 def only_counts(table: Table) -> Table:

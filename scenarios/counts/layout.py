@@ -16,7 +16,7 @@ from scenarios.counts.labels import (
 )
 from scenarios.counts.stamps import parse_stamp
 from scenarios.tables import Grid, Row, is_missing, is_number
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 MAX_TITLE_ROWS = 100
 _BARE_UNITS = ("veh", "vehicles", "%", "mph", "km / h", "s", "min", "m", "cm", "hh mm", "")

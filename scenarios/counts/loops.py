@@ -6,8 +6,8 @@ from pathlib import Path
 from scenarios.counts.labels import HOUR_S, Unit
 from scenarios.counts.series import Readings, Source
 from scenarios.counts.stamps import Times
-from sumo_net.errors import InputError
-from sumo_net.reading import xml_children
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import xml_children
 
 MAX_LOOP_MB = 200
 _UNITS = {"nVehContrib": Unit(None, "SUMO's nVehContrib"), "flow": Unit(HOUR_S, "SUMO's flow")}

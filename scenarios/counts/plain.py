@@ -20,7 +20,7 @@ from scenarios.counts.series import Readings, Source
 from scenarios.counts.stamps import Times, parse_stamp, read_stamps
 from scenarios.counts.timeline import filled_down, numbered_times, stamp_at, times_down
 from scenarios.tables import is_missing, is_number, read_numbers
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 
 def column_values(table: Table, columns: Sequence[int], options: CountOptions) -> dict[int, list[float]]:

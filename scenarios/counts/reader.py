@@ -9,8 +9,8 @@ from scenarios.counts.loops import MAX_LOOP_MB, read_loops
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.series import CountFile, CountSeries, build_series
 from scenarios.tables import read_grid
-from sumo_net.errors import InputError
-from sumo_net.reading import require_file
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import require_file
 
 _DEFAULTS = CountOptions()
 

@@ -12,7 +12,7 @@ from scenarios.counts.labels import HOUR_S, Unit, is_per_lane, names_a_count, st
 from scenarios.counts.moments import DAY_S, Moment
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.stamps import Times
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 MAX_PERIODS = 10_000_000
 MAX_SERIES = 20_000

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from scenarios.counts.moments import DAY_S, Scale
 from scenarios.counts.options import setting
 from scenarios.tables import Grid
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 # English, German, French, Spanish, Italian and Dutch, by their first letters.
 _MONTHS = (

@@ -9,7 +9,7 @@ from scenarios.counts.labels import words
 from scenarios.counts.layout import Table
 from scenarios.counts.stamps import Stamp, parse_stamp
 from scenarios.tables import Row, is_number
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 _DATE = re.compile(r"(\w+ )?(date|datum|datetime)( time)?")
 _CLOCK = re.compile(r"((start|end|local) )?(time|zeit|uhrzeit)( ending)?( hhmm)?")

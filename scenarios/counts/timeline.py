@@ -8,7 +8,7 @@ from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.stamps import Stamp, Times, parse_stamp, period_s, read_stamps
 from scenarios.tables import Grid, is_number, read_numbers
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 _UNIX_EPOCH_S = 719_162 * 86_400
 

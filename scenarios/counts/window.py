@@ -13,7 +13,7 @@ from scenarios.counts.options import CountOptions
 from scenarios.counts.reader import read_file
 from scenarios.counts.series import MAX_PERIODS, CountFile, CountSeries, Floats
 from scenarios.tables.cells import clean
-from sumo_net.errors import InputError, suggest
+from sumo_net.support.errors import InputError, suggest
 
 MAX_INTERPOLATED_S = 3 * 3600
 _SETTINGS = "start and end in [demand.counts]"

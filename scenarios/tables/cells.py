@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 MAX_FILE_MB = 50
 MAX_ROWS = 1_100_000

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from scenarios.tables.cells import MAX_FILE_MB, Grid, Row, clean, require_size, squared
 from scenarios.tables.numbers import is_number
-from sumo_net.errors import InputError
-from sumo_net.reading import read_bytes, read_text
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import read_bytes, read_text
 
 # In order of trust: a comma may be a decimal mark, and the others hardly appear by chance.
 _SEPARATORS = "\t;|,"

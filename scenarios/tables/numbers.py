@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from scenarios.tables.cells import Grid, TypedNumber
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 _MISSING = {"", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil"}
 _MISSING |= {"#n/a", "#na", "<na>", "\\n", "missing", "no data", "k.a."}

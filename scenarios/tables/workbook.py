@@ -12,8 +12,8 @@ import openpyxl
 
 from scenarios.tables.cells import Grid, Row, TypedNumber, clean, require_size, squared
 from scenarios.tables.numbers import is_number
-from sumo_net.errors import InputError, suggest
-from sumo_net.reading import MEGABYTE
+from sumo_net.support.errors import InputError, suggest
+from sumo_net.support.reading import MEGABYTE
 
 MAX_UNPACKED_MB = 200
 _PEMS_DATA_SHEET = "Report Data"

@@ -14,7 +14,7 @@ from controller.game.costs import PUBLISHED, Coefficients, Costs
 from controller.studies.validation.design import BALANCED, lattice, rotations
 from scenarios import load_coefficients, load_scenario
 from scenarios.site import open_site
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 DEMAND = ["n_enter", "n_exit", "n_2"]
 TRUTH = Coefficients(alpha=1.6, beta=0.9, gamma=2.7, delta=3.6)

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenarios.counts import CountOptions, read_counts
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 GAP = math.nan
 PEMS = """\

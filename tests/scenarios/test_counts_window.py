@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from scenarios.counts import CountOptions, window_flows
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 FILES = {
     "lanes.csv": "veh/h\ntime,left,right\n08:00,10,1\n08:05,20,2\n08:10,,3\n08:15,40,4\n08:20,50,\n",

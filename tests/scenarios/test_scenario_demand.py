@@ -4,7 +4,7 @@ import pytest
 from scenarios import load_scenario
 from scenarios.demand import counted_flows, scripted_flows
 from scenarios.settings import Demand
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 
 def scripted(steps, **demand):

@@ -11,7 +11,7 @@ from scenarios import Scenario, built_in_names, load_coefficients, load_scenario
 from scenarios.coefficients import misfit_warning
 from scenarios.load import parse_assignments, to_toml
 from scenarios.settings import FittedOn
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 
 @pytest.fixture

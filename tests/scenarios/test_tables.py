@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scenarios.tables import read_grid, read_numbers
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 
 def grid_of(tmp_path, text, encoding="utf-8"):

@@ -8,8 +8,8 @@ import pytest
 
 from sumo_net.binaries import run_program
 from sumo_net.build import build_network
-from sumo_net.errors import InputError
 from sumo_net.find import survey
+from sumo_net.support.errors import InputError
 
 # The names mislead on purpose.
 UPSTREAM, ON, OFF, DOWNSTREAM = "ramp.1", "-17#0", "main", "exit#2"

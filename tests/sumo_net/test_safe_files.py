@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sumo_net.binaries import explain_failure, run_program
-from sumo_net.errors import InputError, RunError
-from sumo_net.reading import read_text, read_xml
-from sumo_net.writing import claim_folder, read_own_table, to_json, whole_file, write_table
+from sumo_net.support.errors import InputError, RunError
+from sumo_net.support.reading import read_text, read_xml
+from sumo_net.support.writing import claim_folder, read_own_table, to_json, whole_file, write_table
 
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
 BOMBS = {

@@ -12,7 +12,7 @@ from typing import Any
 from controller.studies.batch.jobs import Job
 from controller.studies.batch.processes import shared_processes
 from scenarios.load import PATH_KEYS
-from sumo_net.errors import InputError, RunError
+from sumo_net.support.errors import InputError, RunError
 
 _CONNECT_S = 10
 

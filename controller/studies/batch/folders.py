@@ -10,8 +10,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from sumo_net.errors import InputError
-from sumo_net.writing import write_json
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import write_json
 
 FORMAT = 1
 BATCH_FILE = "batch.json"

@@ -7,7 +7,7 @@ from typing import Any
 
 from scenarios.load import to_data
 from scenarios.settings import Scenario
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 MAX_RUNS = 100_000
 MAX_JOBS = 512

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from controller.studies.batch.jobs import Outcome
-from sumo_net.errors import RunError
+from sumo_net.support.errors import RunError
 
 _NOT_FIGURES = ("run", "seed", "status", "error", "format", "complete", "scenario", "engine", "warnings")
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.settings import Scenario
-from sumo_net.errors import InputError, RunError
-from sumo_net.writing import to_json
+from sumo_net.support.errors import InputError, RunError
+from sumo_net.support.writing import to_json
 
 
 def answer(request: dict[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from controller.studies.paper import (
     tracking,
 )
 from controller.studies.paper.study import Study
-from sumo_net.errors import InputError, suggest
+from sumo_net.support.errors import InputError, suggest
 
 _MODULES = (hdv_only, penetration, fleets, settling, tracking, fairness, noise, shock, forgetting, rates)
 STUDIES: dict[int, Study] = {number: module.STUDY for number, module in enumerate(_MODULES, start=1)}

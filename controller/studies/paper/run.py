@@ -25,8 +25,8 @@ from controller.studies.sweep import Engine
 from scenarios.load import load_scenario, to_data
 from scenarios.settings import Scenario
 from scenarios.site import open_site
-from sumo_net.errors import InputError
-from sumo_net.writing import write_table
+from sumo_net.support.errors import InputError
+from sumo_net.support.writing import write_table
 
 FORMAT = 1
 ENGINES: tuple[Engine, ...] = ("abm", "sumo")

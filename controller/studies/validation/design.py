@@ -9,7 +9,7 @@ from controller.studies.batch import replicate
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from scenarios.site import Site, mean_load, open_site
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 Mix = tuple[float, float, float]
 BALANCED: Mix = (1 / 3, 1 / 3, 1 / 3)

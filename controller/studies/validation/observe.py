@@ -18,7 +18,7 @@ from controller.studies.compare import OVER_CAPACITY_SHARE
 from controller.studies.validation.design import Bench, Mix
 from scenarios.settings import Scenario
 from scenarios.site import open_site
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 DEMAND = ["n_enter", "n_exit", "n_2"]
 WARM_UP_S = 180

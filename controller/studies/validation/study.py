@@ -13,7 +13,7 @@ from controller.studies.validation.design import BALANCED, Bench, Mix, lattice, 
 from controller.studies.validation.observe import DEMAND, Observer, demand_of
 from scenarios.load import to_data
 from scenarios.settings import Scenario
-from sumo_net.writing import write_json, write_table
+from sumo_net.support.writing import write_json, write_table
 
 FORMAT = 1
 AS_GIVEN = "as given"

@@ -3,7 +3,7 @@ import pytest
 
 import controller
 from controller.studies.paper import select_studies
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 QUICK = {"engine": "abm", "small": True, "jobs": 1, "report": False}
 

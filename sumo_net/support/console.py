@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from sumo_net.errors import InputError, RunError
+from sumo_net.support.errors import InputError, RunError
 
 
 def new_app(description: str) -> typer.Typer:

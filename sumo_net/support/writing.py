@@ -14,7 +14,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Final, TypeAlias
 from xml.etree import ElementTree
 
-from sumo_net.errors import InputError, RunError
+from sumo_net.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
     import pandas as pd

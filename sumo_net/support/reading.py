@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from sumo_net.errors import InputError
+from sumo_net.support.errors import InputError
 
 MEGABYTE = 1_000_000
 MAX_XML_MB = 1000

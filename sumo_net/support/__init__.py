@@ -1,0 +1,1 @@
+"""What every layer uses and no road needs: errors, safe reading and writing, and the console."""
