@@ -6,7 +6,7 @@ import mesa
 
 from controller.game.costs import PUBLISHED
 from scenarios.settings import Scenario
-from scenarios.site import planned_flows
+from scenarios.traffic import planned_flows
 
 
 class Driver(mesa.Agent):

@@ -26,7 +26,8 @@ from controller.game.abm import simulate
 from controller.report.text import Table
 from scenarios import load_scenario
 from scenarios.counts import read_counts
-from scenarios.site import Site, open_site, planned_flows
+from scenarios.plan import Plan, make_plan
+from scenarios.traffic import planned_flows
 from sumo_net.binaries import run_program
 
 Work = Callable[[Path], Any]  # given an empty folder
@@ -62,31 +63,31 @@ def race(rounds: int, **contenders: Work) -> Seconds:
     return seconds
 
 
-def step_only(arguments: list[str], site: Site) -> None:
-    scenario = site.scenario
+def step_only(arguments: list[str], plan: Plan) -> None:
+    scenario = plan.scenario
     with connect(arguments, "libsumo") as sumo:
         for _ in range(round(scenario.steps * scenario.control.interval_s / scenario.sumo.step_s)):
             sumo.advance()
 
 
-def against_sumo(site: Site, rounds: int, bare: bool = False) -> Seconds:
+def against_sumo(plan: Plan, rounds: int, bare: bool = False) -> Seconds:
     """Our time includes writing the routes and the tables. SUMO's is the simulation alone."""
     with (
         tempfile.TemporaryDirectory() as inputs,
-        prepare(site, Path(inputs, "sumo")).arguments() as arguments,
+        prepare(plan.inputs, Path(inputs, "sumo")).arguments() as arguments,
     ):
         seconds = race(
             rounds,
-            ours=lambda out: run_on_sumo(site, out),
+            ours=lambda out: run_on_sumo(plan, out),
             sumo=lambda _: run_program("sumo", arguments),
-            libsumo=lambda _: step_only(arguments, site) if bare else None,
+            libsumo=lambda _: step_only(arguments, plan) if bare else None,
             starting=lambda _: run_program("sumo", ["--version"]),
         )
     return seconds | {"sumo": [total - min(seconds["starting"]) for total in seconds["sumo"]]}
 
 
 def shock(rounds: int) -> Iterator[Result]:
-    seconds = against_sumo(open_site(load_scenario("shock")), 3 * rounds, bare=True)
+    seconds = against_sumo(make_plan(load_scenario("shock")), 3 * rounds, bare=True)
     yield Result("Shock run / `sumo` alone", seconds["ours"], seconds["sumo"], at_most=1.2)
     yield Result("libsumo with no controller / `sumo` alone", seconds["libsumo"], seconds["sumo"])
 
@@ -94,15 +95,15 @@ def shock(rounds: int) -> Iterator[Result]:
 def usual(rounds: int) -> Iterator[Result]:
     from usual_controller import watching_every_vehicle
 
-    site, tables = open_site(load_scenario("shock")), {}
+    plan, tables = make_plan(load_scenario("shock")), {}
 
     def ours(out: Path) -> None:
-        tables["ours"] = run_on_sumo(site, out).vehicles.set_index("id")["command"].sort_index()
+        tables["ours"] = run_on_sumo(plan, out).vehicles.set_index("id")["command"].sort_index()
 
     def subscribed(out: Path, backend: Any) -> None:
-        with watching_every_vehicle(site):
+        with watching_every_vehicle(plan):
             tables[backend] = (
-                run_on_sumo(site, out, backend=backend).vehicles.set_index("id")["command"].sort_index()
+                run_on_sumo(plan, out, backend=backend).vehicles.set_index("id")["command"].sort_index()
             )
 
     seconds = race(
@@ -124,7 +125,7 @@ def i210(rounds: int) -> Iterator[Result]:
         return
     config = Path(os.environ["WEAVE_FIELD_DATA"], "i210", "I210.sumocfg.xml")
     seconds = against_sumo(
-        open_site(load_scenario("steady", {"road.sumocfg": str(config), "steps": 30})), rounds
+        make_plan(load_scenario("steady", {"road.sumocfg": str(config), "steps": 30})), rounds
     )
     yield Result("I-210 under control, 15 min / `sumo` alone", seconds["ours"], seconds["sumo"], at_most=1.1)
 
@@ -156,8 +157,8 @@ def sweep(rounds: int) -> Iterator[Result]:
 
 def scaling(rounds: int) -> Iterator[Result]:
     def on_sumo(**overrides: Any) -> Work:
-        site = open_site(load_scenario("steady", overrides))
-        return lambda out: run_on_sumo(site, out)
+        plan = make_plan(load_scenario("steady", overrides))
+        return lambda out: run_on_sumo(plan, out)
 
     def on_abm(size: int) -> Work:
         return lambda _: run_on_abm(load_scenario("shock", {"fleet.size": size}))

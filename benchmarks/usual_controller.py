@@ -13,7 +13,7 @@ from unittest import mock
 from traci import constants
 
 from controller.cosim.connection import Backend, Sumo, connect
-from scenarios.site import Site
+from scenarios.plan import Plan
 from sumo_net.loops import place_loops
 
 LANE, POSITION, SPEED = constants.VAR_LANE_ID, constants.VAR_LANEPOSITION, constants.VAR_SPEED
@@ -22,8 +22,8 @@ LANE, POSITION, SPEED = constants.VAR_LANE_ID, constants.VAR_LANEPOSITION, const
 class Subscriptions:
     """Stands in for both the vehicle and the loop domain."""
 
-    def __init__(self, sumo: Sumo, site: Site) -> None:
-        self._sumo, loops = sumo, place_loops(site.sections[0])
+    def __init__(self, sumo: Sumo, plan: Plan) -> None:
+        self._sumo, loops = sumo, place_loops(plan.layout.sections[0])
         self._start = loops.approach[0]
         self._gores = {loop.lane: loop.name for loop in (*loops.gore, *loops.on_ramp)}
         self._states: dict[str, dict[int, Any]] = {}
@@ -60,11 +60,11 @@ class Subscriptions:
         return getattr(self._sumo.vehicle, name)
 
 
-def watching_every_vehicle(site: Site) -> contextlib.AbstractContextManager[Any]:
+def watching_every_vehicle(plan: Plan) -> contextlib.AbstractContextManager[Any]:
     @contextlib.contextmanager
     def connect_and_subscribe(arguments: list[str], backend: Backend, gui: bool) -> Iterator[Sumo]:
         with connect(arguments, backend, gui) as sumo:
-            watcher = Subscriptions(sumo, site)
+            watcher = Subscriptions(sumo, plan)
             yield dataclasses.replace(sumo, vehicle=watcher, loop=watcher, advance=watcher.advance)
 
     return mock.patch("controller.cosim.run.connect", connect_and_subscribe)

@@ -17,8 +17,8 @@ from controller.studies.validation.design import Bench, open_bench
 from controller.studies.validation.observe import Observer
 from controller.studies.validation.study import describe_bench
 from scenarios.load import load_scenario, to_data
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import Out, batch_folder, claim_folder, write_table
 
@@ -74,7 +74,7 @@ def calibrate(
             [], scenario, overrides, method, "--seeds", str(seeds), *["--small"] * small
         )
         summary["notes"] += _limits(bench, small)
-        summary["warnings"] += [*bench.site.notes, *observer.warnings()]
+        summary["warnings"] += [*bench.plan.notes, *observer.warnings()]
         return _saved(result, folder, report)
 
 
@@ -94,12 +94,12 @@ def fit(
     """Fit a CSV or XLSX of observations. `scenario` describes the road and load that they were made on."""
     if overrides and scenario is None:
         raise InputError("--set changes a scenario. Name one with --scenario.")
-    site = None if scenario is None else open_site(load_scenario(scenario, overrides))
-    base = Coefficients(**site.scenario.costs.values()) if site else PUBLISHED
+    plan = None if scenario is None else make_plan(load_scenario(scenario, overrides))
+    base = Coefficients(**plan.scenario.costs.values()) if plan else PUBLISHED
     method, path = Method(base, held_values(hold, base), bootstrap, seed), Path(observations)
     rows, notes = read_observations(path, sheet, decimal)
     result = fit_observations(rows, None, method, str(path))
-    if site is None:
+    if plan is None:
         notes.append(
             "No road or load is recorded, so no command can warn of a misfit. Give --scenario for that."
         )
@@ -108,7 +108,7 @@ def fit(
     ]
     result.summary |= {
         "source": path.name,
-        "road": site.conditions().model_dump(exclude_none=True) if site else {},
+        "road": plan.conditions.model_dump(exclude_none=True) if plan else {},
         "command": _command(["fit", str(path)], scenario, overrides, method, *reading, "--seed", str(seed)),
     }
     result.summary["notes"] += notes
@@ -161,7 +161,7 @@ def _limits(bench: Bench, small: bool) -> list[str]:
             "holds only near the demand that occurred. Delays at one demand cannot calibrate Γ, so none were "
             "collected. Use road.net with [demand] for the whole triangle and for Γ."
         )
-    if (count := len(bench.site.sections)) > 1:
+    if (count := len(bench.plan.layout.sections)) > 1:
         limits.append(
             f"One fit serves all {count} sections. The recorded road, and any delays, are those of {bench.section}. "
             "Name one in road.sections to fit it alone."

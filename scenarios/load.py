@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,14 @@ def built_in_names() -> list[str]:
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A built-in scenario, a TOML file or a scenario in hand, with `overrides` by dotted key.
 
+    An override that is a table sets the keys in it and leaves the others; an empty one restores the defaults.
     Paths in a file are relative to that file; paths in overrides, to the working directory.
     """
+    return replace_tables(source, dict(_dotted(overrides or {})))
+
+
+def replace_tables(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """Like `load_scenario`, but an override that is a table takes the place of the whole table."""
     if isinstance(source, Scenario):
         if not overrides:
             return source
@@ -40,10 +47,21 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
         data, label = {"name": path.stem[:200], **_lower_case_keys(read_toml(path, FORMAT))}, str(source)
         _resolve_files(data, path.parent)
     # A coefficient file replaces all of [costs], so it goes before any single coefficient.
-    for key, value in sorted((overrides or {}).items(), key=lambda pair: pair[0].lower() != "costs.file"):
+    for key, value in sorted(overrides.items(), key=lambda pair: pair[0].lower() != "costs.file"):
         _assign(data, key, copy.deepcopy(value))
     _resolve_files(data, Path())
     return validate(Scenario, data, label)
+
+
+def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in overrides.items():
+        name = f"{prefix}{key}"
+        # A schedule of shares is one value, and so is an entry of a list.
+        is_table = isinstance(value, Mapping) and not re.search(r"(?i)^control\.stay_share|\.\d+$", name)
+        if is_table and value and name.count(".") < _MAX_DEPTH:
+            yield from _dotted(value, f"{name}.")
+        else:
+            yield name, value
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from controller.cosim.results import RunResult
 from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.game.costs import Coefficients
 from scenarios.load import load_scenario
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site
 from sumo_net.support.console import progress_bar
 from sumo_net.support.errors import require_choice
 from sumo_net.support.writing import Out, claim_folder
@@ -29,13 +29,13 @@ def run(
 ) -> RunResult:
     """Run a scenario on SUMO. `coefficients` replaces its [costs], and may be a subclass with other formulas."""
     require_choice("backend", backend, get_args(Backend))
-    site = open_site(load_scenario(scenario, overrides))
-    folder = None if out is None else claim_folder(out, site.scenario.name)
+    plan = make_plan(load_scenario(scenario, overrides))
+    folder = None if out is None else claim_folder(out, plan.scenario.name)
     report = report and folder is not None
     try:
         with progress_bar("Steps", progress) as show:
             options: dict[str, Any] = {"backend": backend, "gui": gui, "replay": report, "progress": show}
-            result = run_on_sumo(site, folder, coefficients=coefficients, **options)
+            result = run_on_sumo(plan, folder, coefficients=coefficients, **options)
     except KeyboardInterrupt:
         if folder and (folder / "summary.json").exists():
             raise KeyboardInterrupt(f"The steps so far are in {folder}, marked incomplete.") from None

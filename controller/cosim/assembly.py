@@ -11,7 +11,7 @@ from controller.cosim.results import RunResult
 from controller.cosim.section import SectionControl
 from controller.cosim.tables import steps_table, vehicles_table
 from controller.cosim.trips import Outputs
-from scenarios.site import Site
+from scenarios.plan import Plan
 from sumo_net.sections import Section
 
 _MISREAD_SHARE = 0.1
@@ -19,19 +19,19 @@ _ENOUGH_VEHICLES = 300
 
 
 def assemble(
-    site: Site,
+    plan: Plan,
     sections: list[SectionControl],
     planned: dict[str, tuple[str, str]],
     outputs: Outputs,
     stuck_at_end: set[str],
 ) -> RunResult:
-    scenario = site.scenario
+    scenario = plan.scenario
     # A failure can fall between two sections' steps.
     done = min(len(control.intervals) for control in sections)
     for control in sections:
         del control.intervals[done:]
     vehicles = vehicles_table(sections, planned, outputs.trips)
-    steps = steps_table(site, sections, vehicles)
+    steps = steps_table(plan, sections, vehicles)
     phases = describe_phases(scenario, steps)
     tail_start = phases[-1]["tail_start_step"] if phases else 0
     pooled = summary.vehicle_figures(vehicles, tail_start)
@@ -44,11 +44,11 @@ def assemble(
         "clipped_updates": sum(control.drivers.policies.clipped_updates for control in sections),
     }
     whole = summary.summarise(
-        scenario, "sumo", phases, figures, [*site.warnings(), *outputs.warnings, *_section_warnings(sections)]
+        scenario, "sumo", phases, figures, [*plan.warnings, *outputs.warnings, *_section_warnings(sections)]
     )
 
     whole["sections"] = []
-    for section in site.sections:
+    for section in plan.layout.sections:
         rows, own = vehicles, phase_figures(phases) | pooled
         if len(sections) > 1:
             rows = vehicles[vehicles["section"] == section.name]

@@ -1,11 +1,12 @@
 """Binding a vehicle to a driver of the standing fleet, and drawing that driver's choice."""
 
 from controller.cosim.connection import Sumo
-from controller.cosim.draws import SCORES, Ranks, chances
+from controller.cosim.draws import SCORES, Ranks
 from controller.cosim.feedback import MeasuredCosts
 from controller.cosim.records import Passage
 from controller.game.replicator import Policies
-from scenarios.site import Site
+from scenarios.chances import chances
+from scenarios.plan import Plan
 from sumo_net.sections import Section
 
 _COMMANDED_KINDS = {"all": ("cav", "hdv"), "cav": ("cav",), "off": ()}
@@ -15,17 +16,17 @@ class Chooser:
     """The driver, and so the kind, is drawn blind. Only the choice may depend on the vehicle and its gaps."""
 
     def __init__(
-        self, sumo: Sumo, site: Site, section: Section, policies: Policies, feedback: MeasuredCosts | None
+        self, sumo: Sumo, plan: Plan, section: Section, policies: Policies, feedback: MeasuredCosts | None
     ) -> None:
-        control = site.scenario.control
+        control = plan.scenario.control
         self._vehicles, self._policies, self._feedback = sumo.vehicle, policies, feedback
-        self._seed, self._exploration = site.scenario.seed, control.exploration
+        self._seed, self._exploration = plan.scenario.seed, control.exploration
         self._is_cav = policies.fleet.is_cav.tolist()
         self._score, self._ranks = SCORES[control.draw], Ranks()
         watched_only = control.only and section.name not in control.only
         self._commanded = _COMMANDED_KINDS["off" if watched_only else control.commands]
         # Along a corridor a vehicle keeps its driver, and draws afresh at each section.
-        self._place = "" if section is site.sections[0] else f" {section.name}"
+        self._place = "" if section is plan.layout.sections[0] else f" {section.name}"
         fixed = control.stay_share
         self._schedule = fixed[section.name] if isinstance(fixed, dict) else [] if fixed is None else [fixed]
         self.begin_step(0)

@@ -4,8 +4,6 @@ A matched draw takes u as the rank of a score among recent vehicles, which makes
 placed to bypass. To add a strategy, write a score and name it in SCORES and in `control.draw`.
 """
 
-import hashlib
-import struct
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from collections.abc import Callable
@@ -15,15 +13,6 @@ RECENT_VEHICLES = 200
 _LOOKAHEAD_M = 200.0
 _APPROACH_TIME_S = 30.0
 _TWICE_DECELERATION = 9.0
-_THREE_INTEGERS = struct.Struct("<3Q")
-
-
-def chances(seed: int, key: str) -> tuple[float, float, float]:
-    """Three uniform numbers that depend on nothing else, so paired runs treat a vehicle alike."""
-    first, second, third = _THREE_INTEGERS.unpack(
-        hashlib.blake2b(f"{seed} {key}".encode(), digest_size=24).digest()
-    )
-    return (first >> 11) / 2**53, (second >> 11) / 2**53, (third >> 11) / 2**53
 
 
 def desired_speed(vehicles: Any, vehicle: str) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from scenarios.site import Site
+from scenarios.plan import Layout, SumoInputs
 from sumo_net.options import CONFIG_FILE, write_config
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_bytes, write_text
@@ -54,13 +54,13 @@ class Launch:
             write_bytes(self.folder / theirs, gzip.compress(data) if theirs.endswith(".gz") else data)
 
 
-def prepare(site: Site, folder: Path, gui: bool = False) -> Launch:
+def prepare(inputs: SumoInputs, folder: Path, gui: bool = False) -> Launch:
     folder.mkdir()
-    options, planned = site.write(folder)
+    options, planned = inputs.write(folder)
     options |= _COUNT_EVERYONE
     outputs = {"error-log": LOG_FILE, "tripinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
-    extra = list(site.unknown_arguments)
-    if site.scenario.sumo.devices:
+    extra = list(inputs.unknown_arguments)
+    if inputs.devices:
         outputs |= {"lanechange-output": LANE_CHANGES_FILE, "device.ssm.file": BRAKING_FILE}
         extra += [word for name, value in _DEVICES.items() for word in (f"--{name}", value)]
         write_text(
@@ -68,7 +68,7 @@ def prepare(site: Site, folder: Path, gui: bool = False) -> Launch:
         )
         options["additional-files"] += ",edges.add.xml"
     if gui:
-        options.setdefault("gui-settings-file", _write_view(site, folder))
+        options.setdefault("gui-settings-file", _write_view(inputs.layout, folder))
         options.setdefault("window-size", "1400,600")
         extra += ["--start", "--quit-on-end"]
     displaced = {options.pop(name): ours for name, ours in outputs.items() if name in options}
@@ -77,9 +77,9 @@ def prepare(site: Site, folder: Path, gui: bool = False) -> Launch:
     return Launch(folder, outputs, extra, displaced, planned)
 
 
-def _write_view(site: Site, folder: Path) -> str:
+def _write_view(layout: Layout, folder: Path) -> str:
     """Open on the first weave, in colours that look like a road."""
-    net, section = site.road.net, site.sections[0]
+    net, section = layout.net, layout.sections[0]
     x, y = net.getEdge(section.name).getFromNode().getCoord()[:2]
     end_x, end_y = net.getEdge(section.edges[-1]).getToNode().getCoord()[:2]
     zoom = max(100, 100 * net.getBBoxDiameter() / (section.length_m + 350))

@@ -11,21 +11,21 @@ from threading import Event
 from controller.cosim.connection import Sumo
 from controller.cosim.section import SectionControl
 from controller.cosim.tracks import REPLAY_S, Tracks
-from scenarios.site import Site
+from scenarios.plan import Plan
 
 Progress = Callable[[int, int], None]  # done, of how many
 
 
 def drive(
     sumo: Sumo,
-    site: Site,
+    plan: Plan,
     sections: list[SectionControl],
     replays: list[Tracks],
     stop: Event,
     progress: Progress,
 ) -> None:
-    steps, step_s = site.scenario.steps, site.scenario.sumo.step_s
-    ticks = round(site.scenario.control.interval_s / step_s)
+    steps, step_s = plan.scenario.steps, plan.scenario.sumo.step_s
+    ticks = round(plan.scenario.control.interval_s / step_s)
     replay_from = steps * ticks - REPLAY_S / step_s
 
     for step in range(steps):
@@ -33,7 +33,7 @@ def drive(
             if stop.is_set():
                 return
             sumo.advance()
-            now = site.begin_s + tick * step_s  # as SUMO's output files label this state
+            now = plan.clock.begin_s + tick * step_s  # as SUMO's output files label this state
             for section in sections:
                 section.watch(now)
             if tick >= replay_from:

@@ -25,8 +25,9 @@ from controller.game.costs import Coefficients, Costs
 from controller.game.metrics import gini
 from scenarios.coefficients import coefficient_warnings
 from scenarios.load import load_scenario
+from scenarios.plan import Plan
 from scenarios.settings import FittedOn, Scenario
-from scenarios.site import Site, mean_load, planned_flows
+from scenarios.traffic import mean_load, planned_flows
 from sumo_net.support.errors import RunError
 
 _STUCK_S = 60
@@ -37,7 +38,7 @@ def no_progress(_done: int, _total: int) -> None:
 
 
 def run_on_sumo(
-    site: Site,
+    plan: Plan,
     folder: Path | None = None,
     *,
     backend: Backend = "libsumo",
@@ -52,26 +53,26 @@ def run_on_sumo(
         held_interrupts() as stop,
         _no_cycle_collection(),
     ):
-        launch = prepare(site, (folder or Path(scratch)) / "sumo", gui)
+        launch = prepare(plan.inputs, (folder or Path(scratch)) / "sumo", gui)
         sections: list[SectionControl] = []
         tracks: list[Tracks] = []
         outputs, stuck, failure = no_outputs(), set[str](), None
         try:
             with launch.arguments() as arguments, connect(arguments, backend, gui) as sumo:
-                for number, section in enumerate(site.sections):
-                    drivers = make_drivers(site.scenario, number, coefficients)
-                    sections.append(SectionControl(sumo, site, section, drivers, colour=gui))
+                for number, section in enumerate(plan.layout.sections):
+                    drivers = make_drivers(plan.scenario, number, coefficients)
+                    sections.append(SectionControl(sumo, plan, section, drivers, colour=gui))
                 tracks = [Tracks(sumo, section) for section in sections[: MAX_SECTIONS * replay]]
-                drive(sumo, site, sections, tracks, stop, progress)
+                drive(sumo, plan, sections, tracks, stop, progress)
                 stuck = _stuck_in_wrong_lane(sumo)
-            outputs = read_outputs(launch.folder, site.scenario.sumo.step_s, site.scenario.sumo.devices)
+            outputs = read_outputs(launch.folder, plan.scenario.sumo.step_s, plan.scenario.sumo.devices)
             launch.deliver_displaced_outputs()
         except RunError as error:
             if not sections:
                 raise
             failure = error
 
-        result = assemble(site, sections, launch.planned, outputs, stuck)
+        result = assemble(plan, sections, launch.planned, outputs, stuck)
         result.replay = [described for track in tracks if (described := track.describe())["times_s"]]
         if failure:
             result.summary |= {"complete": False, "error": str(failure)}

@@ -14,7 +14,7 @@ from controller.cosim.movements import Movements
 from controller.cosim.records import Crossing, Interval, Passage
 from controller.game.abm import Drivers
 from controller.game.costs import Costs
-from scenarios.site import Site
+from scenarios.plan import Plan
 from sumo_net.loops import place_loops
 from sumo_net.sections import Section
 
@@ -23,20 +23,20 @@ RAMP_LANE = 0
 
 class SectionControl:
     def __init__(
-        self, sumo: Sumo, site: Site, section: Section, drivers: Drivers, colour: bool = False
+        self, sumo: Sumo, plan: Plan, section: Section, drivers: Drivers, colour: bool = False
     ) -> None:
         self.section, self.drivers = section, drivers
         self.passages: dict[str, Passage] = {}
         self.crossings: dict[str, Crossing] = {}
         self.intervals: list[Interval] = []
         self.commands_lost = 0
-        self.movements = Movements(sumo, site.road.net, section)
+        self.movements = Movements(sumo, plan.layout.net, section)
 
-        control, loops = site.scenario.control, place_loops(section, own_routes=site.flows is None)
+        control, loops = plan.scenario.control, place_loops(section, own_routes=plan.flows is None)
         self.commands = FirmCommands(sumo, colour)
         # Gentle commands slow a vehicle in lane 2, which is out of reach where only CAVs obey.
         if control.manner == "gentle" and control.commands == "all":
-            self.commands = GentleCommands(sumo, colour, section, site.scenario.sumo.step_s)
+            self.commands = GentleCommands(sumo, colour, section, plan.scenario.sumo.step_s)
         self._sumo, self._seconds_per_cost = sumo, control.seconds_per_cost
         self._on_loop = sumo.loop.getLastStepVehicleIDs
         self._approach_loops = [
@@ -46,11 +46,13 @@ class SectionControl:
         self._gore_loops = [(lane, loop.name) for lane, loop in enumerate(loops.gore, start=1)]
         self._gore_loops += [(RAMP_LANE, loop.name) for loop in loops.on_ramp]
         self._meter, self._tally = DemandMeter(sumo, loops), RouteTally()
-        self._scripted_demand = site.scripted_demand()
+        self._scripted_demand = plan.scripted_demand
         # Until the mainline's first vehicles reach the gore, the loops see only the on-ramp's.
-        self._road_filled_s = site.begin_s + sum(part.length_m / part.speed for part in section.approach)
+        self._road_filled_s = plan.clock.begin_s + sum(
+            part.length_m / part.speed for part in section.approach
+        )
         self._feedback = MeasuredCosts(sumo, loops) if control.feedback == "measured" else None
-        self._chooser = Chooser(sumo, site, section, drivers.policies, self._feedback)
+        self._chooser = Chooser(sumo, plan, section, drivers.policies, self._feedback)
         self._open_interval()
 
     def watch(self, now: float) -> None:

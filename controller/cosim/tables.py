@@ -11,7 +11,7 @@ from controller.cosim.records import Passage
 from controller.cosim.section import SectionControl
 from controller.game.abm import simulate
 from controller.game.costs import Costs
-from scenarios.site import Site
+from scenarios.plan import Plan
 
 _NOT_AT_GORE = (np.nan, np.nan, np.nan)
 
@@ -69,16 +69,16 @@ def _section_vehicles(
     )
 
 
-def steps_table(site: Site, sections: list[SectionControl], vehicles: pd.DataFrame) -> pd.DataFrame:
+def steps_table(plan: Plan, sections: list[SectionControl], vehicles: pd.DataFrame) -> pd.DataFrame:
     by_section = dict(list(vehicles[["step", "delay_s"]].groupby(vehicles["section"], sort=False)))
     tables = [
-        _section_steps(site, number, control, by_section.get(control.section.name, vehicles.iloc[:0]))
+        _section_steps(plan, number, control, by_section.get(control.section.name, vehicles.iloc[:0]))
         for number, control in enumerate(sections)
     ]
     return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
 
 
-def _section_steps(site: Site, number: int, control: SectionControl, vehicles: pd.DataFrame) -> pd.DataFrame:
+def _section_steps(plan: Plan, number: int, control: SectionControl, vehicles: pd.DataFrame) -> pd.DataFrame:
     def gather(name: str, width: int, kind: type = float) -> np.ndarray:
         values = [getattr(interval, name) for interval in control.intervals]
         return np.array(values, dtype=kind).reshape(-1, width).T
@@ -92,11 +92,11 @@ def _section_steps(site: Site, number: int, control: SectionControl, vehicles: p
         {
             "section": control.section.name,
             "step": step,
-            "time_s": site.begin_s + (step + 1) * site.scenario.control.interval_s,
+            "time_s": plan.clock.begin_s + (step + 1) * plan.scenario.control.interval_s,
             "stay_share": share,
             "mean_pi": policies[0],
             **theory_columns(control.drivers, true),
-            "abm": simulate(make_drivers(site.scenario, number, coefficients), true).mean_pi,
+            "abm": simulate(make_drivers(plan.scenario, number, coefficients), true).mean_pi,
             "mean_pi_cav": policies[1],
             "mean_pi_hdv": policies[2],
             "social_cost": Costs(true, coefficients).social(share),

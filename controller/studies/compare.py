@@ -18,8 +18,8 @@ from controller.cosim.results import RunResult
 from controller.cosim.run import run_on_sumo
 from controller.studies.batch import Job, Workers, estimate, replicate, require_success, run_batch
 from scenarios.load import load_scenario
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_json, write_table
 
@@ -64,7 +64,7 @@ def run_comparison(
         )
     if "devices" not in scenario.sumo.model_fields_set:
         scenario = load_scenario(scenario, {"sumo.devices": True})
-    open_site(scenario)  # bad input is refused before any run
+    make_plan(scenario)  # bad input is refused before any run
     jobs = [Job(run_arms, seeded) for seeded in replicate(scenario, seeds)]
     outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None, title="Seeds")
     require_success(outcomes)
@@ -95,7 +95,7 @@ def run_arms(scenario: Scenario, folder: Path | None) -> Arms:
 def _arm(scenario: Scenario, folder: Path | None, name: str, overrides: dict[str, Any]) -> RunResult:
     if folder:
         (folder / name).mkdir()
-    return run_on_sumo(open_site(load_scenario(scenario, overrides)), folder and folder / name)
+    return run_on_sumo(make_plan(load_scenario(scenario, overrides)), folder and folder / name)
 
 
 def share_schedule(run: RunResult) -> dict[str, list[float]]:

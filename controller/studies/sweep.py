@@ -14,8 +14,9 @@ from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.studies.batch import Job, Workers, means_table, replicate, run_batch, runs_table
 from controller.studies.batch.jobs import require_size
 from scenarios.load import load_scenario
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site, planned_flows
+from scenarios.traffic import planned_flows
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_table
 
@@ -37,7 +38,7 @@ def summarise_run(
 ) -> dict[str, Any]:
     """The batch task for an ordinary run."""
     if engine == "sumo":
-        return run_on_sumo(open_site(scenario), folder, backend=backend).summary
+        return run_on_sumo(make_plan(scenario), folder, backend=backend).summary
     result = run_on_abm(scenario)
     if folder:
         result.save(folder)
@@ -66,7 +67,7 @@ def run_sweep(
             for key, value in zip(vary, values, strict=True)
         }
         setting = load_scenario(scenario, labels)
-        (open_site if engine == "sumo" else planned_flows)(setting)  # bad input is refused before any run
+        (make_plan if engine == "sumo" else planned_flows)(setting)  # bad input is refused before any run
         jobs += [Job(summarise_run, seeded, labels, options) for seeded in replicate(setting, seeds)]
 
     keep = folder is not None and (len(jobs) <= KEEP_UP_TO_RUNS if keep is None else keep)

@@ -11,7 +11,7 @@ from controller.game.costs import PUBLISHED
 from scenarios import load_coefficients, load_scenario
 from scenarios.coefficients import SHIPPED
 from scenarios.load import parse_assignments
-from scenarios.site import open_site
+from scenarios.plan import make_plan
 
 DEMAND = ["n_enter", "n_exit", "n_2"]
 
@@ -38,5 +38,5 @@ def test_a_small_calibration_holds_out_mixes_and_seeds(tmp_path):
 def test_a_shipped_fit_matches_the_command_that_it_records(name):
     words = shlex.split(tomllib.loads((SHIPPED / f"{name}.toml").read_text())["fit"]["command"])
     settings = parse_assignments(words[place + 1] for place, word in enumerate(words) if word == "--set")
-    site = open_site(load_scenario(words[words.index("--scenario") + 1], {**settings, "costs.file": name}))
-    assert site.scenario.costs.fitted_on == site.conditions()
+    plan = make_plan(load_scenario(words[words.index("--scenario") + 1], {**settings, "costs.file": name}))
+    assert plan.scenario.costs.fitted_on == plan.conditions

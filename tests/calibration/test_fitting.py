@@ -13,7 +13,7 @@ from calibration.uncertainty import bootstrap, interval
 from controller.game.costs import PUBLISHED, Coefficients, Costs
 from controller.studies.validation.design import BALANCED, lattice, rotations
 from scenarios import load_coefficients, load_scenario
-from scenarios.site import open_site
+from scenarios.plan import make_plan
 from sumo_net.support.errors import InputError
 
 DEMAND = ["n_enter", "n_exit", "n_2"]
@@ -160,10 +160,8 @@ def test_the_command_writes_coefficients_that_scenarios_accept(tmp_path, command
     assert load_coefficients(path).rho == pytest.approx(1.8, abs=1e-3)
     assert "--hold omega=0.4" in tomllib.loads(path.read_text())["fit"]["command"]
     assert "<b>" not in (tmp_path / "out/report.html").read_text()
-    assert not open_site(load_scenario("steady", {"costs.file": path})).warnings()
-    (warning,) = open_site(
-        load_scenario("steady", {"costs.file": path, "demand.through_vph": 1500})
-    ).warnings()
+    assert not make_plan(load_scenario("steady", {"costs.file": path})).warnings
+    (warning,) = make_plan(load_scenario("steady", {"costs.file": path, "demand.through_vph": 1500})).warnings
     assert "through_vph was 900, here 1500" in warning
     with pytest.raises(InputError, match="already holds"):
         fit(tmp_path, shares(), out=tmp_path / "out")

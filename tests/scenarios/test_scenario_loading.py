@@ -180,3 +180,14 @@ def test_any_tree_gives_a_scenario_or_a_message(saved, key, tree):
 def test_any_assignment_gives_a_scenario_or_a_message(key, value):
     with suppress(InputError):
         assert_sound_or_refused("shock", parse_assignments([f"{key}={value}"]))
+
+
+def test_a_nested_override_sets_its_keys_and_leaves_the_rest_of_the_table():
+    nested = load_scenario("shock", {"demand": {"through_vph": 1000}})
+    assert nested == load_scenario("shock", {"demand.through_vph": 1000})
+    assert (nested.demand.through_vph, nested.demand.changes[0].step) == (1000, 200)
+    assert load_scenario("shock", parse_assignments(["demand={through_vph=1000}"])) == nested
+    assert load_scenario("mixed-fleet", {"fleet": {"penetration": 0.5}}).fleet.theta_deg == [30, 60, 90]
+    assert load_scenario("shock", {"demand": {}}).demand.changes == []
+    schedule = load_scenario("steady", {"control": {"stay_share": {"Weave.1": [0.5]}}})
+    assert schedule.control.stay_share == {"Weave.1": [0.5]}

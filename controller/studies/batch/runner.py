@@ -13,7 +13,7 @@ from controller.studies.batch.folders import resumable_folder
 from controller.studies.batch.jobs import Job, Outcome, Workers, require_size
 from controller.studies.batch.processes import close_shared_processes, shared_processes
 from controller.studies.batch.tables import runs_table
-from scenarios.site import input_files
+from scenarios.own_scenario import input_files
 from sumo_net.support.console import progress_bar
 from sumo_net.support.reading import MAX_XML_MB, read_bytes
 from sumo_net.support.writing import write_json, write_table

@@ -23,8 +23,8 @@ from controller.studies.paper.study import BUSY_LANE_2, Cell, Cells, Grid, Setti
 from controller.studies.paper.tasks import observe
 from controller.studies.sweep import Engine
 from scenarios.load import load_scenario, to_data
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_table
 
@@ -85,7 +85,7 @@ def run_studies(
 ) -> Reproduction:
     require_size(seeds)
     if "sumo" in engines:
-        open_site(base)  # bad input is refused before any run
+        make_plan(base)  # bad input is refused before any run
     settings = {
         (number, engine): study.settings(Grid(engine, small))
         for engine in engines

@@ -13,8 +13,9 @@ from controller.game.abm import simulate
 from controller.game.costs import Costs
 from controller.game.metrics import gini
 from controller.studies.sweep import Engine
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site, planned_flows
+from scenarios.traffic import planned_flows
 
 _THEORY = ("xi", "gamma", "equilibrium", "mean_field")
 _HEALTH = ("collisions", "teleports", "never_inserted", "compliance", "clipped_updates")
@@ -25,7 +26,7 @@ def observe(
     scenario: Scenario, folder: Path | None, engine: Engine, measure_from: int, series: list[str]
 ) -> dict[str, Any]:
     """`series` names "burden", "belief_variance", or columns X of the steps table, which become X_by_step."""
-    run = run_on_sumo(open_site(scenario)) if engine == "sumo" else run_on_abm(scenario)
+    run = run_on_sumo(make_plan(scenario)) if engine == "sumo" else run_on_abm(scenario)
     late = run.steps.iloc[measure_from:]
     figures = {
         **{name: run.summary.get(name) for name in ("engine", "versions", "warnings", *_HEALTH)},

@@ -6,9 +6,10 @@ from itertools import permutations
 from typing import Any
 
 from controller.studies.batch import replicate
-from scenarios.load import load_scenario
+from scenarios.load import load_scenario, replace_tables
+from scenarios.plan import Plan, make_plan
 from scenarios.settings import Scenario
-from scenarios.site import Site, mean_load, open_site
+from scenarios.traffic import mean_load
 from sumo_net.support.errors import InputError
 
 Mix = tuple[float, float, float]
@@ -40,21 +41,21 @@ def rotations(one: float) -> list[Mix]:
 class Bench:
     """A user's scenario, held at its mean load with no learning, so that only the setting under test varies.
 
-    `site` is the scenario as it was given. Where the user's own routes drive, the only mix is None.
+    `plan` is the scenario as it was given. Where the user's own routes drive, the only mix is None.
     """
 
-    site: Site
+    plan: Plan
     steady: Scenario
     notes: list[str]
 
     @property
     def sets_demand(self) -> bool:
-        return self.site.flows is not None
+        return self.plan.flows is not None
 
     @property
     def section(self) -> str:
         """The one section that is ever commanded."""
-        return self.site.sections[0].name
+        return self.plan.layout.sections[0].name
 
     def mixes(self, wanted: Sequence[Mix]) -> list[Mix | None]:
         return list(wanted) if self.sets_demand else [None]
@@ -74,9 +75,9 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
         raise InputError(f"--seeds is {seeds}; give 1 to {MAX_SEEDS}.")
     if scenario.seed > 2_000_000_000:
         raise InputError("The study's seeds would pass SUMO's limit. Give a seed of at most 2000000000.")
-    site, control = open_site(scenario), scenario.control
-    steps = site.scenario.steps
-    if "steps" not in scenario.model_fields_set and not (site.flows is None and "end" in site.options):
+    plan, control = make_plan(scenario), scenario.control
+    steps = plan.scenario.steps
+    if "steps" not in scenario.model_fields_set and not plan.ends_by_itself:
         steps = max(2, round(RUN_S / control.interval_s))
     if small:
         steps = min(steps, max(2, round(SMALL_RUN_S / control.interval_s)))
@@ -89,7 +90,7 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
         ),
     }
     notes = []
-    if (flows := site.flows) is not None:
+    if (flows := plan.flows) is not None:
         demand, load = scenario.demand, mean_load(flows)
         if load["through_vph"] <= 0 or load["other_vph"] <= 0:
             raise InputError("There is nothing to observe. Set demand.through_vph and other_vph above 0.")
@@ -102,4 +103,4 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
                 f"Demand is held at the scenario's mean load: {load['through_vph']:.0f} veh/h of lane-1 "
                 f"through traffic and {load['other_vph']:.0f} veh/h of the other movements."
             )
-    return Bench(site, load_scenario(scenario, settings), notes)
+    return Bench(plan, replace_tables(scenario, settings), notes)

@@ -16,8 +16,8 @@ from controller.cosim.summary import LOW_COMPLIANCE
 from controller.studies.batch import Job, Workers, require_success, run_batch
 from controller.studies.compare import OVER_CAPACITY_SHARE
 from controller.studies.validation.design import Bench, Mix
+from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.site import open_site
 from sumo_net.support.errors import InputError
 
 DEMAND = ["n_enter", "n_exit", "n_2"]
@@ -31,9 +31,9 @@ _FLEET_COLUMNS = ["hdv_share", "hdv_stay_share"]
 
 def observe_run(scenario: Scenario, _folder: Path | None, blocks: bool) -> dict[str, Any]:
     """The batch task. With `blocks`, each quarter of an hour is an observation; otherwise the whole run is."""
-    site = open_site(scenario)
-    run, interval_s = run_on_sumo(site), scenario.control.interval_s
-    summary, count = run.summary, site.scenario.steps
+    plan = make_plan(scenario)
+    run, interval_s = run_on_sumo(plan), scenario.control.interval_s
+    summary, count = run.summary, plan.scenario.steps
     first = min(round(WARM_UP_S / interval_s), count // 2)
     parts = min(count - first, max(1, round((count - first) * interval_s / BLOCK_S))) if blocks else 1
     jammed = summary["never_inserted"] > max(5, OVER_CAPACITY_SHARE * summary["vehicles"])
@@ -61,7 +61,7 @@ def observe_run(scenario: Scenario, _folder: Path | None, blocks: bool) -> dict[
                     "other_vph": ((block["count_lanes_1_2"] + block["count_on_ramp"]).sum() - through)
                     / hours,
                     # A queue at some entry of a user's own network says nothing about this weave.
-                    "over_capacity": jammed and site.flows is not None,
+                    "over_capacity": jammed and plan.flows is not None,
                 }
             )
     faults = {name: summary[name] for name in ("collisions", "teleports", "never_inserted", "compliance")}

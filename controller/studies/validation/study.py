@@ -92,7 +92,7 @@ def run_validation(
                 **offsets,
             },
             "limits": [*_limits(bench, small), *untraced(delays, list(curves))],
-            "warnings": [*bench.site.warnings(), *observer.warnings()],
+            "warnings": [*bench.plan.warnings, *observer.warnings()],
         }
         by_section = {f"section {name}": rows for name, rows in mixes.groupby("section", sort=False)}
         conditions = _conditions_table(varied | (by_section if len(by_section) > 1 else {}))
@@ -108,13 +108,13 @@ def run_validation(
 
 def describe_bench(bench: Bench, rows: pd.DataFrame) -> dict[str, Any]:
     """Where the user's routes drive, the load is that measured in `rows`."""
-    road = bench.site.conditions().model_dump(exclude_none=True)
+    road = bench.plan.conditions.model_dump(exclude_none=True)
     own = rows.loc[rows["section"] == bench.section, ["through_vph", "other_vph"]]
     if not bench.sets_demand and len(own):
         road |= {str(name): float(vph) for name, vph in own.mean().round(1).items()}
     return {
         "road": road,
-        "sections": [section.name for section in bench.site.sections],
+        "sections": [section.name for section in bench.plan.layout.sections],
         "seed": bench.steady.seed,
         "run_s": bench.steady.steps * bench.steady.control.interval_s,
     }
@@ -181,12 +181,12 @@ def _limits(bench: Bench, small: bool) -> list[str]:
         )
     elif not bench.steady.road.built_in:
         limits.append("The weave's length is fixed by road.net, so other lengths were not tried.")
-    if len(bench.site.sections) > 1:
+    if len(bench.plan.layout.sections) > 1:
         limits.append(
             f"Only {bench.section} was commanded, so delay and the plateau concern that section. "
             "Name another in road.sections to test it."
         )
-    if not bench.sets_demand or len(bench.site.sections) > 1:
+    if not bench.sets_demand or len(bench.plan.layout.sections) > 1:
         limits.append(
             "Delay is that of the whole trips of the vehicles that pass the section. What they lose elsewhere "
             "makes a change in percent look smaller."

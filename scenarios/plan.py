@@ -1,0 +1,155 @@
+"""A scenario, resolved once into a frozen plan. Each stage of a run is handed its own part of it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.coefficients import coefficient_warnings
+from scenarios.own_scenario import open_own_scenario
+from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensing
+from scenarios.site import Options, Planned, Site, SiteFiles
+from scenarios.traffic import mean_load, open_our_traffic
+from sumo_net.arguments import parse_arguments
+from sumo_net.find import Net
+from sumo_net.loops import LOOPS_FILE, write_loops
+from sumo_net.routes import Flows
+from sumo_net.sections import Section
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A run has `steps` control intervals of `interval_s`, each made of simulation steps of `step_s`."""
+
+    begin_s: float
+    step_s: float
+    interval_s: float
+    steps: int
+    change_steps: tuple[int, ...]  # where demand changes, which starts a new phase
+
+    @classmethod
+    def of(cls, scenario: Scenario, begin_s: float = 0.0) -> "Clock":
+        changes = tuple(change.step for change in scenario.demand.changes)
+        return cls(begin_s, scenario.sumo.step_s, scenario.control.interval_s, scenario.steps, changes)
+
+    @property
+    def end_s(self) -> float:
+        return self.begin_s + self.steps * self.interval_s
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The network, and the weaves in it that the run concerns."""
+
+    net: Net
+    sections: list[Section]
+    own_routes: bool  # the user's routes drive, and may start vehicles anywhere
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Who drives, what they sense, what things cost them, and how they are commanded."""
+
+    seed: int
+    fleet: Fleet
+    sensing: Sensing
+    costs: Costs
+    control: Control
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Rules":
+        return cls(scenario.seed, scenario.fleet, scenario.sensing, scenario.costs, scenario.control)
+
+
+@dataclass(frozen=True)
+class SumoInputs:
+    """What SUMO is started with."""
+
+    files: SiteFiles
+    layout: Layout
+    clock: Clock
+    seed: int
+    devices: bool
+    argument_options: Options  # from sumo.args
+    unknown_arguments: list[str]
+
+    def write(self, folder: Path) -> tuple[Options, Planned]:
+        """Write SUMO's input files. Returns its options, and where each vehicle that we made starts."""
+        options, planned = self.files.write(folder)
+        write_loops(folder, self.layout.sections, self.clock.interval_s, self.layout.own_routes)
+        additional = [given.get("additional-files") for given in (options, self.argument_options)]
+        options |= {
+            "seed": str(self.seed),
+            "step-length": str(self.clock.step_s),
+            "end": str(self.clock.end_s),
+        }
+        options |= self.argument_options
+        return options | {"additional-files": ",".join(filter(None, [*additional, LOOPS_FILE]))}, planned
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything about a run that is known before it starts."""
+
+    scenario: Scenario  # as resolved, to be saved with the results
+    clock: Clock
+    layout: Layout
+    inputs: SumoInputs
+    rules: Rules
+    flows: Flows | None  # None where the user's routes drive
+    scripted_demand: NDArray[np.float64] | None  # the true n of each step, where the script gives it
+    conditions: FittedOn  # the first section's road and mean load, as coefficient files record them
+    ends_by_itself: bool  # the user's configuration gives an end
+    notes: tuple[str, ...]  # on the road and the traffic
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, *coefficient_warnings(self.rules.costs, self.conditions)]
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    """Read and check everything that a run on SUMO needs. Bad input is refused here, and nothing is written."""
+    sumocfg = scenario.road.sumocfg
+    site = open_own_scenario(scenario, Path(sumocfg)) if sumocfg else open_our_traffic(scenario)
+    scenario, notes = site.scenario, list(site.notes)
+    if scenario.fleet.adaptive and scenario.control.feedback == "measured":
+        notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
+    clock, conditions = Clock.of(scenario, site.begin_s), _conditions(site)
+    layout = Layout(site.road.net, site.sections, own_routes=site.flows is None)
+    arguments = parse_arguments(scenario.sumo.args)
+    return Plan(
+        scenario=scenario,
+        clock=clock,
+        layout=layout,
+        inputs=SumoInputs(site.files, layout, clock, scenario.seed, scenario.sumo.devices, *arguments),
+        rules=Rules.of(scenario),
+        flows=site.flows,
+        scripted_demand=_scripted_demand(site),
+        conditions=conditions,
+        ends_by_itself="end" in site.own_options,
+        notes=tuple(notes),
+    )
+
+
+def _scripted_demand(site: Site) -> NDArray[np.float64] | None:
+    """The script is the truth only on one section, with no third lane for vehicles to move to."""
+    if site.flows is None or len(site.sections) > 1 or len(site.sections[0].gore.lanes) > 2:
+        return None
+    return site.flows.shares().T
+
+
+def _conditions(site: Site) -> FittedOn:
+    section, road = site.sections[0], site.scenario.road
+    source = road.net or road.sumocfg
+    known: dict[str, Any] = {
+        "network": Path(source).name if source else "built-in",
+        "weave_length_m": round(section.length_m, 1),
+        "approach_length_m": round(min(section.approach_m, road.approach_length_m), 1),
+        "mainline_lanes": len(section.gore.lanes),
+        "speed_kmh": round(section.gore.speed * 3.6, 1),
+    }
+    if site.flows is not None:
+        known |= {"lane_change_model": site.scenario.sumo.lane_change_model, **mean_load(site.flows)}
+    return FittedOn.model_construct(**known)  # measured, so not held to the limits of a file's values
