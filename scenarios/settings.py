@@ -1,5 +1,6 @@
 """Every key of a scenario, with its default and its limits."""
 
+import re
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -23,6 +24,12 @@ def _not_all_zero(shares: list[float]) -> list[float]:
     return shares
 
 
+def _only_a_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,99}", name):
+        raise ValueError("give a strategy's name. A scenario never names code; use --strategy FILE.py:Class")
+    return name
+
+
 Word = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
 OneOrMore = Annotated[list[T], BeforeValidator(_listed)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -33,6 +40,8 @@ Angle = Annotated[float, Field(ge=0, le=90)]
 Rate = Annotated[float, Field(gt=0, le=10)]
 Step = Annotated[int, Field(ge=0, le=MAX_STEPS)]
 Coefficient = Annotated[float, Field(ge=0, le=1e6)]
+
+Plain = bool | int | float | str
 
 
 class Settings(BaseModel):
@@ -150,6 +159,8 @@ class Sensing(Settings):
 
 
 class Control(Settings):
+    strategy: Annotated[Word[str], AfterValidator(_only_a_name)] = "game"
+    parameters: dict[str, Plain | list[Plain]] = Field(default={}, max_length=1000)
     interval_s: float = Field(default=30, ge=1, le=3600)
     commands: Word[Literal["all", "cav", "off"]] = "all"
     only: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
@@ -214,6 +225,7 @@ class Scenario(Settings):
     description: str = Field(default="", max_length=2000)
     seed: int = Field(default=1, ge=0, lt=2**31)
     steps: int = Field(default=400, ge=1, le=MAX_STEPS)
+    warmup_steps: Step = 0
     road: Road = Road()
     demand: Demand = Demand()
     fleet: Fleet = Fleet()
@@ -226,6 +238,12 @@ class Scenario(Settings):
     def _fits_together(self) -> Self:
         if self.steps * self.fleet.size > MAX_DRIVER_STEPS:
             raise ValueError(f"steps × fleet.size is over the limit of {MAX_DRIVER_STEPS:.0e}; lower one")
+        # Counts and a sumocfg bring their own length, and the check is made again once that is known.
+        length_known = "steps" in self.model_fields_set or not (self.road.sumocfg or self.demand.counts)
+        if length_known and self.warmup_steps >= self.steps:
+            raise ValueError(
+                f"warmup_steps ({self.warmup_steps}) must be below steps ({self.steps}), or nothing is measured"
+            )
         ticks = self.control.interval_s / self.sumo.step_s
         if abs(ticks - round(ticks)) > 1e-6:
             raise ValueError("control.interval_s must be a whole multiple of sumo.step_s")

@@ -1,5 +1,6 @@
-"""`python -m sumo_net`: build a weave, or find the weaves in a network."""
+"""`python -m sumo_net`: build a weave, find the weaves in a network, or ask the capacity manual about one."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from sumo_net.support.console import new_app, run_app
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import claim_folder, to_json
 
-app = new_app("Build a freeway weave for SUMO, or find the weaves in a network.")
+app = new_app("Build a freeway weave for SUMO, find the weaves in a network, or work out a weave's capacity.")
 
 
 @app.command()
@@ -59,6 +60,48 @@ def find(
         print_table(list(rows[0]), [[" ".join(row.pop("edges")), *row.values()] for row in rows])
     if not rows:
         typer.echo(f"{network} has no weaving section. {found.why_none()}", err=True)
+
+
+@app.command()
+def hcm(
+    length_m: Annotated[float, typer.Option(help="From gore to gore.")],
+    mainline_lanes: Annotated[int, typer.Option(help="Without the auxiliary lane.")],
+    speed_kmh: Annotated[float, typer.Option(help="The free-flow speed.")],
+    mainline_vph: Annotated[float, typer.Option(help="All lanes, upstream of the on-ramp.")],
+    on_ramp_vph: Annotated[float, typer.Option(help="All that enter.")],
+    off_ramp_vph: Annotated[float, typer.Option(help="All that exit.")],
+    ramp_to_ramp_vph: Annotated[float, typer.Option(help="Part of both ramps' flows.")] = 0,
+    truck_share: Annotated[float, typer.Option(help="From 0 to 1.")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object.")] = False,
+) -> None:
+    """Give a weave's capacity, speed, density and level of service by the Highway Capacity Manual."""
+    from sumo_net.hcm import EDITION, analyse_weave
+
+    result = analyse_weave(
+        length_m=length_m,
+        mainline_lanes=mainline_lanes,
+        speed_kmh=speed_kmh,
+        mainline_vph=mainline_vph,
+        on_ramp_vph=on_ramp_vph,
+        off_ramp_vph=off_ramp_vph,
+        ramp_to_ramp_vph=ramp_to_ramp_vph,
+        truck_share=truck_share,
+    )
+    if as_json:
+        figures = ("capacity_vph", "speed_kmh", "density_pc_km_lane", "los", "volume_to_capacity")
+        print(
+            to_json(asdict(result) | dict.fromkeys(() if result.is_weave else figures) | {"method": EDITION})
+        )
+    elif result.is_weave:
+        print(
+            f"{EDITION}\n"
+            f"Capacity          {result.capacity_vph:,.0f} veh/h; demand is {result.volume_to_capacity:.0%} of it\n"
+            f"Speed             {result.speed_kmh:.1f} km/h\n"
+            f"Density           {result.density_pc_km_lane:.1f} passenger cars per km and lane\n"
+            f"Level of service  {result.los}"
+        )
+    for note in result.notes:
+        typer.echo(note, err=as_json)
 
 
 if __name__ == "__main__":
