@@ -3,6 +3,7 @@
 import contextlib
 
 from controller.cosim.connection import Sumo
+from controller.cosim.easing import Easing
 from sumo_net.sections import Section
 
 # Lane-change modes. In both, the driver makes no change of its own against the command.
@@ -16,6 +17,7 @@ _HURRY_S, _LAST_CHANCE_S = 9.0, 2.0  # before the gore
 # How fast a gap opens, in m/s, and the deceleration that opens it, in m/s².
 _CALMLY, _IN_A_HURRY = (1.0, 1.0), (3.0, 2.0)
 _CRAWLING_MS = 10.0
+_DRIFT_S = 4.0  # on sublanes, to drift across into the next lane
 
 
 class FirmCommands:
@@ -57,7 +59,9 @@ class GentleCommands(FirmCommands):
     def __init__(self, sumo: Sumo, colour: bool, section: Section, step_s: float) -> None:
         super().__init__(sumo, colour)
         self._refusal, self._period_s = sumo.refusal, max(1.0, step_s)
-        self._easing_s = self._period_s - step_s  # SUMO adds a step
+        self._easing = Easing(sumo)
+        self._sublanes = float(sumo.simulation.getOption("lateral-resolution")) > 0
+        self._last_chance_s = _LAST_CHANCE_S + self._sublanes * _DRIFT_S
         self._due: dict[str, float] = {}  # bypassers still in lane 1, and when to look at each again
         self._waiting: set[str] = set()
         self._lane_1_to_gore_m: dict[str, float] = {}
@@ -77,12 +81,14 @@ class GentleCommands(FirmCommands):
             self._waiting.add(vehicle)
 
     def follow_up(self, now: float) -> None:
+        if self._easing.capped:
+            self._easing.lift_lapsed(now)
         if not self._due:
             return
         for vehicle in [vehicle for vehicle, due in self._due.items() if due <= now + 1e-6]:
             del self._due[vehicle]
             with contextlib.suppress(self._refusal):
-                if self._help(vehicle):
+                if self._help(vehicle, now):
                     self._due[vehicle] = now + self._period_s
 
     def release(self, vehicle: str) -> None:
@@ -90,7 +96,7 @@ class GentleCommands(FirmCommands):
         self._waiting.discard(vehicle)
         super().release(vehicle)
 
-    def _help(self, vehicle: str) -> bool:
+    def _help(self, vehicle: str, now: float) -> bool:
         """Whether the vehicle will need another look."""
         lane = self._vehicle.getLaneID(vehicle)
         left_s = self._seconds_to_gore(vehicle, lane)
@@ -99,14 +105,23 @@ class GentleCommands(FirmCommands):
         if vehicle in self._waiting:
             self._waiting.remove(vehicle)
             self._request(vehicle, PATIENT, 1)
-        elif left_s <= _LAST_CHANCE_S or self._vehicle.getSpeed(vehicle) < _CRAWLING_MS:
+        elif self._must_turn_firm(vehicle, left_s):
             self._vehicle.setLaneChangeMode(vehicle, FIRM)
             return False
         else:
-            self._open_gap(vehicle, *(_IN_A_HURRY if left_s < _HURRY_S else _CALMLY))
+            self._open_gap(vehicle, now, *(_IN_A_HURRY if left_s < _HURRY_S else _CALMLY))
         return True
 
-    def _open_gap(self, vehicle: str, rate: float, deceleration: float) -> None:
+    def _must_turn_firm(self, vehicle: str, left_s: float) -> bool:
+        if left_s <= self._last_chance_s or self._vehicle.getSpeed(vehicle) < _CRAWLING_MS:
+            return True
+        # On sublanes a patient driver never starts to move, so it is told firmly once its gap is there.
+        blockers = self._vehicle.getNeighbors
+        return self._sublanes and not (
+            blockers(vehicle, _BLOCKING_LEADERS) or blockers(vehicle, _BLOCKING_FOLLOWERS)
+        )
+
+    def _open_gap(self, vehicle: str, now: float, rate: float, deceleration: float) -> None:
         vehicles = self._vehicle
         pairs = [(leader, vehicle) for leader, _ in vehicles.getNeighbors(vehicle, _BLOCKING_LEADERS)]
         for follower, gap_m in vehicles.getNeighbors(vehicle, _BLOCKING_FOLLOWERS):
@@ -117,7 +132,7 @@ class GentleCommands(FirmCommands):
             speed = vehicles.getSpeed(behind)
             target = max(vehicles.getSpeed(ahead) - rate, speed - deceleration * self._period_s)
             if speed > _CRAWLING_MS and target < speed + 0.3:
-                vehicles.slowDown(behind, target, self._easing_s)
+                self._easing.ease(behind, (speed - target) / self._period_s, now + self._period_s)
 
     def _seconds_to_gore(self, vehicle: str, lane: str) -> float | None:
         if lane not in self._lane_1_to_gore_m:

@@ -44,6 +44,10 @@ def summarise(
     """`figures` are the engine's own, to stand beside those of the steps table."""
     done = phases[-1]["end_step"] if phases else 0
     figures = phase_figures(phases) | figures
+    if engine == "sumo":
+        figures["over_capacity"] = (figures["never_inserted"] or 0) > max(
+            5, 0.01 * (figures["vehicles"] or 0)
+        )
     summary = {"format": FORMAT, "scenario": scenario.name, "engine": engine, "seed": scenario.seed}
     gaps = {
         name: _WHY_MISSING.get(name.removeprefix("before_"), "There was no such vehicle.")
