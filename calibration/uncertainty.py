@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import approx_fprime
-from scipy.special import ndtri, stdtrit
 
 from calibration.problem import Problem
 from controller.game.costs import Array
+from controller.studies.statistics import resample, widening
+from controller.studies.validation.optimum import Codes
 
 # How far a step of 1 in the coefficients moves the predictions, as a root mean square.
 _OPEN = 1e-6
@@ -26,9 +27,10 @@ class Direction:
 
 
 def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
-    """Solutions for observations whose misses have been scaled by a normal draw, one for each mix.
+    """The fits that other observations might have given, one a row.
 
-    This wild bootstrap keeps the mixes as they are, so no draw is collinear, and it needs no model of the noise.
+    The mixes are resampled, and each mix's misses are scaled by how often it was drawn, less one. This wild form
+    of the bootstrap keeps every mix in every fit, so none is collinear, and it needs no model of the noise.
     """
     misses = problem.misses(point)
     left, strength, _ = np.linalg.svd(_jacobian(problem.misses, point), full_matrices=False)
@@ -38,11 +40,13 @@ def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
         # A fit leans towards each mix, so take the misses that it would have had without that mix.
         axes, pull, _ = np.linalg.svd(fitted_space[rows], full_matrices=False)
         errors[rows] += axes @ ((1 / np.maximum(1 - pull**2, 0.05) - 1) * (misses[rows] @ axes))
-    # And a spread that is taken from few mixes calls for Student's quantile.
-    errors *= stdtrit(max(clusters - fitted_space.shape[1], 1), 0.975) / ndtri(0.975)
-    rng = np.random.default_rng(seed)
-    factors = (rng.normal(size=clusters)[problem.cluster] for _ in range(draws))
-    return np.array([problem.solve(point, factor * errors - misses) for factor in factors])
+    errors *= widening(clusters, fitted=fitted_space.shape[1])
+
+    def refit(picks: Codes) -> Array:
+        factors = np.bincount(picks, minlength=clusters) - 1
+        return problem.solve(point, factors[problem.cluster] * errors - misses)
+
+    return resample(refit, clusters, draws, seed).T
 
 
 def interval(draws: Array) -> Array:

@@ -5,8 +5,8 @@ import numpy as np
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import POSITIVE, Claim, about
 from controller.studies.paper.fleets import FLEETS, MIXED, fleet_keys
-from controller.studies.paper.intervals import bootstrap
 from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.statistics import bootstrap
 
 PENETRATION = 0.9
 _DELAYS = tuple(f"delay_{group}_s" for group in ("cav", "hdv", "stay", "bypass", "enter", "exit", "lane2"))
@@ -39,7 +39,7 @@ def findings(cells: Cells) -> dict[str, Estimate]:
     )
     found = {
         "highest": bootstrap(
-            lambda own, *others: own - np.max(others, axis=0),
+            lambda own, *others: own.mean() - np.mean(others, axis=1).max(),
             altruists[gini],
             *(cell[gini] for cell in fleets.values()),
         ),

@@ -4,8 +4,9 @@ import numpy as np
 
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import AGREES, Claim
-from controller.studies.paper.intervals import bootstrap, largest_gap
+from controller.studies.paper.intervals import largest_gap
 from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.statistics import bootstrap
 
 
 def _mixes(parts: int) -> list[tuple[int, int, int]]:
@@ -38,7 +39,10 @@ def row(cell: Cell) -> dict[str, Estimate | float]:
 
 def findings(cells: Cells) -> dict[str, Estimate]:
     gaps = [_gap(cell) for cell in cells]
-    return {"worst": largest_gap(gaps), "mean": bootstrap(lambda *means: np.abs(means).mean(axis=0), *gaps)}
+    return {
+        "worst": largest_gap(gaps),
+        "mean": bootstrap(lambda *drawn: np.abs(np.mean(drawn, axis=1)).mean(), *gaps),
+    }
 
 
 STUDY = Study(

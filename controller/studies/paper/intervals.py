@@ -1,16 +1,18 @@
-"""95% intervals for figures that are not plain means over seeds."""
+"""95% intervals for the paper's figures that are not plain means over seeds."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from controller.game.costs import Array
-from controller.studies.batch import Estimate, estimate
-
-RESAMPLES = 2000
-FEWEST_TO_RESAMPLE = 5
-NOTHING = Estimate(np.nan, np.nan, np.nan, 0)
+from controller.studies.statistics import (
+    FEWEST_TO_RESAMPLE,
+    NOTHING,
+    Estimate,
+    estimate,
+    percentile_interval,
+    resample_counts,
+)
 
 
 def largest_gap(gaps: Iterable[Array]) -> Estimate:
@@ -35,26 +37,14 @@ def resampled_means(values: Array) -> Array:
     seeds = len(values)
     if seeds < FEWEST_TO_RESAMPLE:
         return values.mean(axis=0, keepdims=True)
-    counts = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES)
-    return np.vstack([np.ones(seeds), counts]) @ values / seeds
+    return np.vstack([np.ones(seeds), resample_counts(seeds)]) @ values / seeds
 
 
 def from_resamples(lowest: Array, highest: Array, seeds: int) -> Estimate:
-    """Hesterberg's expanded percentile interval, from what each resample gives at least and at most."""
-    from scipy.special import ndtr, stdtrit
-
+    """The interval of a figure that is known only between two bounds, in the data and then in each resample."""
     value = float(lowest[0])
     if len(lowest) == 1:
         low, high = (np.nan, np.nan) if lowest[0] == highest[0] else (lowest.item(), highest.item())
         return Estimate(value, low, high, seeds)
-    tail = ndtr(-np.sqrt(seeds / (seeds - 1)) * stdtrit(seeds - 1, 0.975))
-    low = np.quantile(lowest[1:], tail, method="lower")
-    return Estimate(value, float(low), float(np.quantile(highest[1:], 1 - tail, method="higher")), seeds)
-
-
-def bootstrap(statistic: Callable[..., Any], *values: Array) -> Estimate:
-    """`statistic` takes each argument's means over seeds, with one entry a resample."""
-    if not values:
-        return NOTHING
-    results = np.asarray(statistic(*np.broadcast_arrays(*map(resampled_means, values))), dtype=float)
-    return NOTHING if np.isnan(results[0]) else from_resamples(results, results, max(map(len, values)))
+    low, high = percentile_interval(lowest[1:], seeds)[0], percentile_interval(highest[1:], seeds)[1]
+    return Estimate(value, low, high, seeds)

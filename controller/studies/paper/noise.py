@@ -5,8 +5,9 @@ import numpy as np
 from controller.game.equilibria import thresholds
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import AGREES, POSITIVE, Claim, about
-from controller.studies.paper.intervals import bootstrap, largest_gap
+from controller.studies.paper.intervals import largest_gap
 from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.statistics import bootstrap
 
 SIGMA = 0.2
 NOISY = ("memoryless", "shared")
@@ -53,16 +54,14 @@ def findings(cells: Cells) -> dict[str, Estimate]:
         for p in penetrations
         if p1 < p <= p2
     ]
-    half = len(penetrations)
     found = {
         "floor": largest_gap(
             gap for name in NOISY for p, gap in zip(penetrations, gaps[name], strict=True) if p >= p2
         ),
         "delay": estimate(np.mean(extra_cost, axis=0) if extra_cost else []),
         "closer": bootstrap(
-            lambda *means: np.abs(means[:half]).mean(axis=0) - np.abs(means[half:]).mean(axis=0),
-            *gaps["memoryless"],
-            *gaps["shared"],
+            lambda memoryless, shared: (np.abs(memoryless.mean(axis=0)) - np.abs(shared.mean(axis=0))).mean(),
+            *(np.column_stack(gaps[name]) for name in NOISY),
         ),
         "unbiased": largest_gap(cells.one(estimator=name, p=1)["estimate_bias"] for name in NOISY),
     }

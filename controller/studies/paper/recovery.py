@@ -8,8 +8,9 @@ import numpy as np
 
 from controller.game.costs import Array
 from controller.studies.batch import Estimate
-from controller.studies.paper.intervals import FEWEST_TO_RESAMPLE, from_resamples, resampled_means
+from controller.studies.paper.intervals import from_resamples, resampled_means
 from controller.studies.paper.study import BUSY_LANE_2, Cell
+from controller.studies.statistics import FEWEST_TO_RESAMPLE
 
 COST_BAND = 0.005
 SHARE_BAND = 0.01

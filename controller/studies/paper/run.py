@@ -18,9 +18,9 @@ from controller.studies.batch import (
     run_batch,
 )
 from controller.studies.batch.jobs import require_size
-from controller.studies.paper.intervals import NOTHING
 from controller.studies.paper.study import BUSY_LANE_2, Cell, Cells, Grid, Setting, Study
 from controller.studies.paper.tasks import observe
+from controller.studies.statistics import NOTHING
 from controller.studies.sweep import Engine
 from scenarios.load import load_scenario, to_data
 from scenarios.plan import make_plan

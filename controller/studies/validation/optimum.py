@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtrit
 
 from controller.game.costs import Array, Coefficients, Costs
 from controller.game.equilibria import optimal_share
-from controller.studies.batch import estimate
+from controller.studies.statistics import estimate, resample_counts, widening
 from controller.studies.validation.observe import DEMAND
 
 TOLERATED_EXCESS_PCT = 1.0
@@ -87,11 +86,9 @@ def fit_curve(runs: pd.DataFrame) -> DelayCurve:
         squares, products = np.zeros((seeds, degree, degree)), np.zeros((seeds, degree))
         np.add.at(squares, pair, x[:, :, None] * x[:, None, :])
         np.add.at(products, pair, x * y[:, None])
-        counts = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), _DRAWS)
+        counts = resample_counts(seeds, _DRAWS)
         drawn = (np.linalg.pinv(np.tensordot(counts, squares, 1)) @ (counts @ products)[..., None])[..., 0]
-        # A bootstrap of few seeds is too narrow, by the factor that makes a normal interval Student's.
-        widening = np.sqrt(seeds / (seeds - 1)) * stdtrit(seeds - 1, 0.975) / ndtri(0.975)
-        terms = np.vstack([terms, terms + widening * (drawn - terms)])
+        terms = np.vstack([terms, terms + widening(seeds) * (drawn - terms)])
 
     level = log_delay.mean() - terms @ powers.mean(axis=0)
     levelled = np.exp(level[0] + powers @ terms[0] + y - x @ terms[0])

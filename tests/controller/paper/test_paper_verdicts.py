@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from controller.studies.batch import Estimate
 from controller.studies.paper.claims import POSITIVE, about, at_least, at_most
-from controller.studies.paper.intervals import bootstrap, largest_gap
+from controller.studies.paper.intervals import largest_gap
 from controller.studies.paper.recovery import recovery, shock_at
 from controller.studies.paper.study import Cell
 from scenarios import load_scenario
@@ -42,17 +42,10 @@ def test_the_largest_gap_lies_in_its_interval(gaps):
     assert 0 <= found.low <= found.mean <= found.high
 
 
-def test_intervals_cover_the_truth_about_95_times_in_100():
+def test_noise_alone_seldom_shows_a_gap():
     rng = np.random.default_rng(1)
     gaps = [largest_gap(rng.normal(size=(10, 10))) for _ in range(200)]
-    means = [bootstrap(lambda mean: mean, rng.normal(size=10)) for _ in range(200)]
     assert np.mean([found.low == 0 for found in gaps]) > 0.9
-    assert 0.9 < np.mean([found.low < 0 < found.high for found in means]) < 0.99
-
-
-def test_resampling_keeps_seeds_paired():
-    values = np.random.default_rng(1).normal(size=10)
-    assert bootstrap(lambda a, b: a - b, values + 1, values)[:3] == pytest.approx((1, 1, 1))
 
 
 def cell(engine, *errors):

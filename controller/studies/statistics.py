@@ -1,0 +1,102 @@
+"""95% intervals for figures that are not plain means, by SciPy's bootstrap.
+
+A bootstrap draws the seeds again at random, with repeats, and works the figure out for each such resample.
+How far the resamples scatter shows how far other seeds would move the figure. For a plain mean use `estimate`,
+which gives Student's interval.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.game.costs import Array
+from controller.studies.batch.tables import Estimate, estimate
+
+__all__ = [
+    "FEWEST_TO_RESAMPLE",
+    "NOTHING",
+    "Estimate",
+    "bootstrap",
+    "estimate",
+    "percentile_interval",
+    "resample",
+    "resample_counts",
+    "widening",
+]
+
+RESAMPLES = 2000
+FEWEST_TO_RESAMPLE = 5
+NOTHING = Estimate(np.nan, np.nan, np.nan, 0)
+
+
+def bootstrap(statistic: Callable[..., Any], *samples: ArrayLike, seed: int = 0) -> Estimate:
+    """A figure of one or more samples, with its 95% interval. With under five seeds the bounds are NaN.
+
+    Each sample has one entry a seed, and `statistic` takes one array for each sample. All samples are drawn
+    alike, so runs on one seed stay together; a sample with a single entry counts for every seed. The ratio of
+    two arms' mean delays is `bootstrap(lambda a, b: a.mean() / b.mean(), with_control, without)`.
+    """
+    arrays = [np.asarray(sample, dtype=float) for sample in samples]
+    if not arrays or not min(map(len, arrays)):
+        return NOTHING
+    seeds = max(map(len, arrays))
+    arrays = [np.broadcast_to(array, (seeds, *array.shape[1:])) for array in arrays]
+    if np.isnan(value := float(statistic(*arrays))):
+        return NOTHING
+    if seeds < FEWEST_TO_RESAMPLE:
+        return Estimate(value, np.nan, np.nan, seeds)
+    draws = resample(lambda picks: statistic(*(array[picks] for array in arrays)), seeds, RESAMPLES, seed)
+    return Estimate(value, *percentile_interval(draws, seeds), seeds)
+
+
+def resample_counts(units: int, resamples: int = RESAMPLES, seed: int = 0) -> Array:
+    """How often each resample draws each of so many seeds or other units, with shape (resamples, units).
+
+    These are weights for a figure that is a whole curve or fit, where one matrix product serves all resamples.
+    """
+    if units == 1:
+        return np.ones((resamples, 1))
+    return resample(lambda picks: np.bincount(picks, minlength=units), units, resamples, seed).T
+
+
+def percentile_interval(draws: Array, seeds: int) -> tuple[float, float]:
+    """The 95% bounds of a figure from its resamples, which may be infinite: Hesterberg's expanded percentiles."""
+    from scipy.special import ndtr, ndtri
+
+    tail = ndtr(ndtri(0.025) * widening(seeds))
+    return float(np.quantile(draws, tail, method="lower")), float(
+        np.quantile(draws, 1 - tail, method="higher")
+    )
+
+
+def widening(units: int, fitted: int = 1) -> float:
+    """The factor by which a bootstrap of few units is too narrow, when so many numbers were fitted to them.
+
+    It makes the interval of a mean Student's.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    return float(np.sqrt(units / max(units - 1, 1)) * stdtrit(max(units - fitted, 1), 0.975) / ndtri(0.975))
+
+
+def resample(statistic: Callable[[Any], Any], units: int, resamples: int, seed: int) -> Array:
+    """A statistic for each resample, on the last axis. It takes the numbers of the units that were drawn."""
+    import warnings
+
+    from scipy import stats
+
+    with warnings.catch_warnings():
+        # They concern SciPy's own interval, which is too narrow for few seeds and is not used.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        found = stats.bootstrap(
+            (np.arange(units),),
+            lambda picks: np.asarray(statistic(picks.astype(int)), dtype=float),
+            n_resamples=resamples,
+            batch=200,
+            vectorized=False,
+            method="percentile",
+            rng=np.random.default_rng(seed),
+        )
+    return np.asarray(found.bootstrap_distribution, dtype=np.float64)
