@@ -8,11 +8,11 @@ from controller.cosim.connection import Backend
 from controller.cosim.results import RunResult
 from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.game.costs import Coefficients
-from scenarios.load import load_scenario
+from scenarios.load import load_scenario, replace_tables
 from scenarios.plan import make_plan
-from scenarios.settings import Scenario
+from scenarios.settings import Costs, Scenario
 from sumo_net.support.console import progress_bar
-from sumo_net.support.errors import require_choice
+from sumo_net.support.errors import InputError, require_choice
 from sumo_net.support.writing import Out, claim_folder
 
 
@@ -29,7 +29,7 @@ def run(
 ) -> RunResult:
     """Run a scenario on SUMO. `coefficients` replaces its [costs], and may be a subclass with other formulas."""
     require_choice("backend", backend, get_args(Backend))
-    plan = make_plan(load_scenario(scenario, overrides))
+    plan = make_plan(_with_costs(load_scenario(scenario, overrides), coefficients))
     folder = None if out is None else claim_folder(out, plan.scenario.name)
     report = report and folder is not None
     try:
@@ -52,10 +52,31 @@ def abm(
     coefficients: Coefficients | None = None,
 ) -> RunResult:
     """Run a scenario on the agent-based model alone."""
-    result = run_on_abm(load_scenario(scenario, overrides), coefficients)
+    result = run_on_abm(_with_costs(load_scenario(scenario, overrides), coefficients), coefficients)
     if out is not None:
         result.save(claim_folder(out, f"{result.scenario.name}-abm"))
     return _reported(result, report)
+
+
+def _with_costs(scenario: Scenario, coefficients: Coefficients | None) -> Scenario:
+    """The scenario that is saved with a run must hold the numbers that the run used, or say that it cannot."""
+    if coefficients is None:
+        return scenario
+    if not isinstance(coefficients, Coefficients):
+        raise InputError(
+            "coefficients should be a controller.Coefficients. For a file or a shipped fit, use "
+            'overrides={"costs.file": NAME}.'
+        )
+    numbers = {name: float(getattr(coefficients, name)) for name in Costs().values()}
+    unsaved = {
+        "warning": f"The costs came from a Python object ({type(coefficients).__name__}) that scenario.toml "
+        "cannot hold in full. To repeat that run, pass the same object as coefficients=."
+    }
+    try:
+        is_plain = type(coefficients) is Coefficients
+        return replace_tables(scenario, {"costs": numbers if is_plain else numbers | unsaved})
+    except InputError:  # numbers beyond the limits of a scenario file
+        return replace_tables(scenario, {"costs": unsaved})
 
 
 def _reported(result: RunResult, report: bool) -> RunResult:
