@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.cosim.probe import Probe
 from scenarios.plan import Layout, SumoInputs
 from sumo_net.options import CONFIG_FILE, write_config
 from sumo_net.support.errors import InputError
@@ -39,6 +40,9 @@ class Launch:
     extra: list[str]
     displaced: dict[str, str]  # the user's name for an output that we also need, and ours
     planned: dict[str, tuple[str, str]]
+    step_s: float
+    devices: bool
+    probe: Probe
 
     @contextlib.contextmanager
     def arguments(self) -> Iterator[list[str]]:
@@ -74,7 +78,7 @@ def prepare(inputs: SumoInputs, folder: Path, gui: bool = False) -> Launch:
     displaced = {options.pop(name): ours for name, ours in outputs.items() if name in options}
     displaced.pop("NUL", None)
     write_config(folder / CONFIG_FILE, options)
-    return Launch(folder, outputs, extra, displaced, planned)
+    return Launch(folder, outputs, extra, displaced, planned, inputs.clock.step_s, inputs.devices, Probe())
 
 
 def _write_view(layout: Layout, folder: Path) -> str:

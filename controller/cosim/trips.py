@@ -42,6 +42,13 @@ def no_outputs() -> Outputs:
     return Outputs(_trips([]))
 
 
+def collect_outputs(run: launch.Launch) -> Outputs:
+    """Once SUMO has closed: read its files, and hand the user the outputs that they asked for."""
+    outputs = read_outputs(run.folder, run.step_s, run.devices)
+    run.deliver_displaced_outputs()
+    return outputs
+
+
 def read_outputs(folder: Path, step_s: float, devices: bool) -> Outputs:
     _require_whole(folder)
     text = (folder / launch.TRIPS_FILE).read_text("utf-8")
