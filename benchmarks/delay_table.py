@@ -1,7 +1,7 @@
-"""What control does to delay over nine demands: python benchmarks/delay_table.py all|cav OUT
+"""What the game does to delay over nine demands: python benchmarks/delay_table.py all|cav OUT
 
-Each cell is what `compare` reports, made more cheaply: the penetrations share a seed's uncontrolled run, and
-SUMO's devices are on only where braking is read. The same command resumes.
+Each cell is what `compare --no-split` reports, made more cheaply: the penetrations share a seed's uncontrolled
+run, and SUMO's devices are on only where braking is read. The same command resumes.
 """
 
 import argparse
@@ -10,53 +10,47 @@ from pathlib import Path
 from typing import Any
 
 import controller
-from controller.report.compare_page import change
+from controller.report.compare_text import change
 from controller.report.text import Table, number
 from controller.studies.batch import Job, Workers, replicate, require_success, run_batch
-from controller.studies.compare import share_schedule, summarise_arms
+from controller.studies.compare_fields import ComparisonSummary
+from controller.studies.compare_summary import summarise_arms
 from scenarios import Scenario, load_scenario
 
 LOADS = ((900, 1800), (1500, 2000), (1500, 2400))
 SHARES = {"⅓, ⅓, ⅓": [1, 1, 1], "0.2, 0.2, 0.6": [0.2, 0.2, 0.6], "0.5, 0.25, 0.25": [0.5, 0.25, 0.25]}
 SETTINGS = {"all": {"steps": 120, "sumo.devices": True}, "cav": {"steps": 60, "control.commands": "cav"}}
 PENETRATIONS = {"all": [0.9], "cav": [0.2, 0.5, 0.9]}
-Summary = dict[str, Any]
 
 
 def run_cell(scenario: Scenario, _folder: Path | None) -> dict[str, Any]:
-    uncontrolled = controller.run(scenario, overrides={"control.commands": "off"})
-    same_share = {"control.stay_share": share_schedule(uncontrolled), "sumo.devices": False}
+    uncontrolled = controller.run(scenario, overrides={"control.commands": "off"}).summary
     return {
         f"p = {p}": {
-            "uncontrolled": uncontrolled.summary,
-            "same_share": controller.run(scenario, overrides={"fleet.penetration": p} | same_share).summary,
+            "uncontrolled": uncontrolled,
             "controlled": controller.run(scenario, overrides={"fleet.penetration": p}).summary,
         }
         for p in PENETRATIONS[scenario.control.commands]
     }
 
 
-def in_full(compared: dict[str, Summary]) -> dict[str, str]:
-    (figures,) = (summary["figures"] for summary in compared.values())
-    delay, share = figures["delay_s"], figures["stay_share"]
+def in_full(compared: dict[str, ComparisonSummary]) -> dict[str, str]:
+    (summary,) = compared.values()
+    figures = summary["figures"]
+    share, equilibrium = (figures[name]["controlled"] for name in ("stay_share", "equilibrium"))
     return {
-        "Uncontrolled delay, s": number(delay["uncontrolled"], ".1f"),
-        "Delay, %": change(delay),
-        "Manner, share": _parts(delay),
+        "Uncontrolled delay, s": number(figures["delay_s"]["uncontrolled"], ".1f"),
+        "Delay, %": change(figures["delay_s"]),
+        "Median seed, %": number(summary["median_change_pct"], "+.1f"),
         "Hard braking, %": change(figures["hard_braking"]),
         "Throughput, %": number(figures["throughput_vph"]["change_pct"], "+.1f"),
-        "Share less equilibrium": number(share["controlled"] - figures["equilibrium"]["controlled"], "+.3f"),
+        "Share less equilibrium": number(share - equilibrium, "+.3f"),
         "Compliance": number(figures["compliance"]["controlled"], ".1%"),
     }
 
 
-def by_penetration(compared: dict[str, Summary]) -> dict[str, str]:
-    delays = {name: summary["figures"]["delay_s"] for name, summary in compared.items()}
-    return {name: f"{change(delay)}; {_parts(delay)}" for name, delay in delays.items()}
-
-
-def _parts(delay: Summary) -> str:
-    return ", ".join(number(delay[f"{part}_pct"], "+.1f") for part in ("manner", "share"))
+def by_penetration(compared: dict[str, ComparisonSummary]) -> dict[str, str]:
+    return {name: change(summary["figures"]["delay_s"]) for name, summary in compared.items()}
 
 
 def main() -> None:
@@ -89,7 +83,7 @@ def main() -> None:
         rows.append({"Load": load + " *" * over_capacity, "Shares": shares} | columns)
     print(Table(list(rows[0]), [list(row.values()) for row in rows]).markdown())
     runs = [run for outcome in outcomes for arms in outcome.result.values() for run in arms.values()]
-    print(f"* Over capacity. Collisions in all runs: {sum(run['collisions'] for run in runs)}")
+    print(f"* Some run was over capacity. Collisions in all runs: {sum(run['collisions'] for run in runs)}")
 
 
 if __name__ == "__main__":

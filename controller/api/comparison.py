@@ -1,11 +1,14 @@
-"""Control against no control. The same call on the same folder resumes."""
+"""Control against no control: make a comparison, or open a stored one."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.api.results import Comparison
 from controller.studies.batch import Workers
-from controller.studies.compare import Comparison, run_comparison
+from controller.studies.compare import run_comparison
+from controller.studies.compare_precision import SeedPlan
+from controller.studies.compare_results import read_comparison
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from sumo_net.support.writing import Out, batch_folder
@@ -16,6 +19,9 @@ def compare(
     out: Out = None,
     *,
     seeds: int = 10,
+    precision: float | None = None,
+    max_seeds: int | None = None,
+    split: bool = True,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -23,12 +29,23 @@ def compare(
     report: bool = True,
     progress: bool = False,
 ) -> Comparison:
-    """Run a scenario with and without control on the same seeds."""
+    """Run a scenario with and without control on the same seeds, and say what control does to delay.
+
+    With `precision`, seeds are added until the 95% interval is within that many percentage points either way,
+    or there are `max_seeds` (100 by default). `split=False` saves the third run of each seed, which tells the
+    manner of the lane changes from the strategy's choices. The same call on the same folder resumes.
+    """
+    plan = SeedPlan(seeds, precision, max_seeds)
     loaded, workers = load_scenario(scenario, overrides), Workers(jobs, scheduler, progress)
     with batch_folder(out, f"{loaded.name}-compare") as folder:
-        result = run_comparison(loaded, seeds, folder, workers, keep)
+        result = Comparison(**vars(run_comparison(loaded, plan, folder, workers, keep=keep, split=split)))
     if report and folder:
         from controller.report.compare_page import write_comparison_report
 
         write_comparison_report(result, folder)
     return result
+
+
+def load_comparison(folder: str | Path) -> Comparison:
+    """Open the folder that `compare` made, in this release or an earlier one. Nothing is run or written."""
+    return Comparison(**vars(read_comparison(Path(folder))))

@@ -12,6 +12,16 @@ def compare(
     out: o.Folder = None,
     seed: o.Seed = None,
     seeds: o.Seeds = 10,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Add seeds until the 95% interval is within ±P percentage points."),
+    ] = None,
+    max_seeds: Annotated[
+        int | None, typer.Option(metavar="K", help="The most seeds that --precision may run; 100 by default.")
+    ] = None,
+    no_split: Annotated[
+        bool, typer.Option("--no-split", help="Skip each seed's third run, which splits the change in two.")
+    ] = False,
     assignments: o.Assignments = None,
     coefficients: o.CoefficientFile = None,
     jobs: o.Jobs = None,
@@ -27,6 +37,9 @@ def compare(
         scenario,
         o.folder_or_new(out),
         seeds=seeds,
+        precision=precision,
+        max_seeds=max_seeds,
+        split=not no_split,
         overrides=o.overrides(assignments, seed, coefficients),
         jobs=jobs,
         scheduler=scheduler,
@@ -34,9 +47,9 @@ def compare(
         report=not no_report,
         progress=not quiet,
     )
-    from controller.report.compare_page import comparison_story, comparison_tables
+    from controller.report.compare_text import comparison_story, comparison_tables, folded_warnings
 
     print(*comparison_story(result.summary), sep="\n")
     for table in comparison_tables(result.summary):
         table.print()
-    o.finish(result.folder, result.summary["warnings"])
+    o.finish(result.folder, folded_warnings(result.summary))

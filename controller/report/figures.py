@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -31,6 +32,15 @@ _STYLE: Any = {
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Captioned:
+    """One figure of a report. It is drawn only when asked for, as that takes a tenth of a second."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
 
 
 def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
-from controller.report.figures import styled
+from controller.report.figures import Captioned, styled
 from controller.report.text import Table
 from sumo_net.support.writing import write_text
 
@@ -17,6 +17,8 @@ REPORT_FILE = "report.html"
 
 
 class Page:
+    """Add blocks in their order on the page, then `save` it."""
+
     def __init__(self, title: str) -> None:
         self._title = title
         self._blocks: list[tuple[str, Any]] = []
@@ -44,10 +46,28 @@ class Page:
         self._blocks.append(("replay", {"sections": list(sections), "legend": legend}))
 
     def save(self, folder: Path) -> Path:
+        write_text(folder / REPORT_FILE, self.render("page.html"))
+        return folder / REPORT_FILE
+
+    def render(self, template: str) -> str:
         templates = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-        write_text(
-            folder / REPORT_FILE,
-            templates.get_template("page.html").render(title=self._title, blocks=self._blocks),
-        )
-        return folder / REPORT_FILE
+        return templates.get_template(template).render(title=self._title, blocks=self._blocks)
+
+
+def notebook_cell(
+    title: str,
+    paragraphs: Iterable[str],
+    warnings: Iterable[str],
+    tables: Iterable[Table],
+    figure: Captioned | None,
+) -> str:
+    """HTML for a result's `_repr_html_`. It has no script or style sheet that could reach the rest of a notebook."""
+    page = Page(title)
+    page.text(*paragraphs)
+    page.text(*(f"Warning: {warning}" for warning in warnings), style="warning")
+    for table in tables:
+        page.table(table)
+    if figure:
+        page.figure(figure.draw(), figure.caption)
+    return page.render("cell.html")

@@ -1,9 +1,8 @@
-"""One run in words and in tables, all made from its summary."""
+"""One run in tables, all made from its summary."""
 
 from typing import Any
 
-from controller.cosim.results import RunResult
-from controller.report.text import Table, exists, number
+from controller.report.text import Table, number
 
 MOVEMENT_NAMES = {
     "through": "Lane-1 through",
@@ -11,74 +10,6 @@ MOVEMENT_NAMES = {
     "exit": "Exiting",
     "lane2": "Other through",
 }
-_CLOSE = 0.02
-
-
-def story(run: RunResult) -> list[str]:
-    summary, control = run.summary, run.scenario.control
-    on_road = summary["engine"] == "sumo"
-    sentences = []
-    if not summary["complete"]:
-        sentences.append(
-            f"The run is incomplete: it stopped after {summary['steps']} of {run.scenario.steps} steps."
-        )
-    phases = summary["phases"][-2:]
-    for phase in phases:
-        when = f"In steps {phase['tail_start_step']} to {phase['end_step'] - 1}"
-        if len(phases) > 1:
-            side = "After" if phase is phases[-1] else "Before"
-            when = f"{side} demand changed at step {phases[-1]['start_step']} ({when.lower()})"
-        sentences.append(_phase_sentence(when, phase))
-    if len(phases) > 1 and exists(summary["stay_share"]):
-        sentences.append(_recovery_sentence(summary, on_road))
-    paragraphs = [" ".join(sentences)]
-    if not on_road:
-        return [*paragraphs, "This is the agent-based model alone: no vehicle was simulated."]
-    if exists(summary["delay_s"]):
-        obeyed = (
-            f"{number(summary['compliance'], '.1%')} of {summary['commands']:,} commands were carried out. "
-        )
-        paragraphs.append(
-            f"The {summary['vehicles']:,} vehicles were delayed by {summary['delay_s']:.1f} s on average. "
-            + (obeyed if summary["commands"] else "")
-            + f"Collisions: {summary['collisions']}. Teleports: {summary['teleports']}."
-        )
-    if control.commands == "off":
-        paragraphs.append(
-            "No commands were given: the share is that of SUMO's own drivers, so compare it with ξ."
-        )
-    else:
-        paragraphs.append(
-            "The controller put this share on the road, so agreement with the equilibrium is no evidence for the "
-            "model. For that, run validate; to see whether control lowers delay, run compare."
-        )
-    return paragraphs
-
-
-def _phase_sentence(when: str, phase: dict[str, Any]) -> str:
-    share, target = phase["stay_share"], phase["equilibrium"]
-    if not exists(share):
-        return f"{when}, no lane-1 through vehicle reached the gore, so there is no stay share."
-    stayed = f"{when}, {share:.1%} of lane-1 through vehicles stayed"
-    if not exists(target):
-        return f"{stayed}; with no other traffic, the model predicts nothing."
-    gap = share - target
-    relation = (
-        "close to" if abs(gap) <= _CLOSE else f"{100 * abs(gap):.1f} points {'above' if gap > 0 else 'below'}"
-    )
-    return f"{stayed}, {relation} the predicted equilibrium of {target:.1%}."
-
-
-def _recovery_sentence(summary: dict[str, Any], on_road: bool) -> str:
-    def took(steps: int | None) -> str:
-        return (
-            "did not get within 0.02 of it"
-            if steps is None
-            else f"took {steps} steps to get within 0.02 of it"
-        )
-
-    beside = f"; the agent-based model {took(summary['abm_recovery_steps'])}" if on_road else ""
-    return f"The share {took(summary['recovery_steps'])}{beside}."
 
 
 def shares_table(summary: dict[str, Any]) -> Table:

@@ -1,11 +1,12 @@
-"""Control against no control on the same seeds, with a third arm that splits the difference in two.
+"""What control does to delay: a scenario is run with and without it, on the same seeds.
 
-The third arm commands the share that uncontrolled drivers chose. From no control to it, only the manner of
-the lane changes differs; from it to the controller, only the share.
+Each way of running a seed is called an arm. Where the strategy only says who stays and who bypasses, a third
+arm commands the share that uncontrolled drivers chose, with the same chance of staying for every driver. From
+no control to that arm, only the manner of the lane changes differs. From there to the strategy, its choices
+differ: how many vehicles stay, and which.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import tempfile
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,89 +14,88 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.cosim.launch import TRIPS_FILE
 from controller.cosim.phases import phase_starts
 from controller.cosim.results import RunResult
 from controller.cosim.run import run_on_sumo
-from controller.studies.batch import Job, Workers, estimate, replicate, require_success, run_batch
+from controller.studies.batch import Job, Workers, replicate, require_success, run_batch
+from controller.studies.compare_fields import Arms, strategy_name
+from controller.studies.compare_pairing import count_other_departures
+from controller.studies.compare_precision import SeedPlan
+from controller.studies.compare_results import StoredComparison
+from controller.studies.compare_summary import FIGURES, summarise_arms
 from scenarios.load import load_scenario
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
-from sumo_net.support.writing import write_json, write_table
 
-FORMAT = 1
 ARMS = ("uncontrolled", "same_share", "controlled")
 SCHEDULE_BLOCK_STEPS = 60
 OVER_CAPACITY_SHARE = 0.01
-FIGURES = (
-    "delay_s",
-    *(f"delay_{group}_s" for group in ("through", "enter", "exit", "lane2", "cav", "hdv")),
-    *(
-        "throughput_vph",
-        "lane_changes",
-        "hard_braking",
-        "emergency_braking",
-        "co2_kg",
-        "stopped_weaving_vehicles",
-    ),
-    *("collisions", "teleports", "never_inserted", "missed_exits", "vehicles"),
-    *("stay_share", "equilibrium", "compliance"),
-)
-SECTION_FIGURES = ("local_delay_s", "delay_s", "stay_share", "equilibrium", "compliance", "commands")
-Arms = dict[str, dict[str, Any]]  # each arm's summary, for one seed
-
-
-@dataclass
-class Comparison:
-    """`summary` is comparison.json. `runs` has a row for each seed and arm."""
-
-    scenario: Scenario
-    summary: dict[str, Any]
-    runs: pd.DataFrame
-    folder: Path | None
+_STAY_OR_BYPASS = ("game", "fixed")
 
 
 def run_comparison(
-    scenario: Scenario, seeds: int, folder: Path | None, workers: Workers, keep: bool = False
-) -> Comparison:
+    scenario: Scenario,
+    seeds: SeedPlan,
+    folder: Path | None,
+    workers: Workers,
+    *,
+    keep: bool = False,
+    split: bool = True,
+) -> StoredComparison:
+    """Run the seeds that `folder` lacks, and write the comparison there. `split` allows the third arm."""
     if scenario.control.commands == "off":
         raise InputError(
             'control.commands is "off", so there is no control to compare. Set it to "all" or "cav".'
         )
     if "devices" not in scenario.sumo.model_fields_set:
         scenario = load_scenario(scenario, {"sumo.devices": True})
-    make_plan(scenario)  # bad input is refused before any run
-    jobs = [Job(run_arms, seeded) for seeded in replicate(scenario, seeds)]
-    outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None, title="Seeds")
-    require_success(outcomes)
-    by_seed = [outcome.result for outcome in outcomes]
-    rows = [
-        {"seed": arms[arm]["seed"], "arm": arm, **{name: arms[arm].get(name) for name in FIGURES}}
-        for arms in by_seed
-        for arm in ARMS
-    ]
-    comparison = Comparison(scenario, summarise_arms(by_seed), pd.DataFrame(rows), folder)
+    resolved = make_plan(scenario).scenario  # bad input is refused before any run
+    # A default is left out, so that folders from before the option existed still resume.
+    options: dict[str, Any] = {} if split else {"split": False}
+    for count in seeds.rounds():
+        jobs = [Job(run_arms, seeded, options=options) for seeded in replicate(scenario, count)]
+        outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None, title="Seeds")
+        require_success(outcomes)
+        by_seed: list[Arms] = [outcome.result for outcome in outcomes]
+        summary = summarise_arms(
+            by_seed,
+            strategy=strategy_name(scenario.control),
+            only=scenario.control.only,
+            adaptive=seeds.precision is not None,
+        )
+        if seeds.is_enough(summary["delay_change_pct_ci"]):
+            break
+    summary["precision"] = seeds.describe(summary["delay_change_pct_ci"])
+    comparison = StoredComparison(resolved, summary, _arms_table(by_seed), folder)
     if folder:
-        write_table(folder / "arms.csv", comparison.runs)
-        write_json(folder / "comparison.json", comparison.summary)
+        comparison.save(folder)
     return comparison
 
 
-def run_arms(scenario: Scenario, folder: Path | None) -> Arms:
-    """The batch task: one seed's three runs."""
-    uncontrolled = _arm(scenario, folder, "uncontrolled", {"control.commands": "off"})
-    same_share = {"control.stay_share": share_schedule(uncontrolled)}
-    return {
-        "uncontrolled": uncontrolled.summary,
-        "same_share": _arm(scenario, folder, "same_share", same_share).summary,
-        "controlled": _arm(scenario, folder, "controlled", {}).summary,
-    }
+def run_arms(scenario: Scenario, folder: Path | None, split: bool = True) -> dict[str, Any]:
+    """The batch task: one seed's runs. Stored folders know it by this module and name, so it cannot move."""
+    if folder is None and scenario.road.sumocfg:
+        with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
+            return run_arms(scenario, Path(scratch), split)
 
+    def run(arm: str, overrides: dict[str, Any]) -> RunResult:
+        if folder:
+            (folder / arm).mkdir()
+        return run_on_sumo(make_plan(load_scenario(scenario, overrides)), folder and folder / arm)
 
-def _arm(scenario: Scenario, folder: Path | None, name: str, overrides: dict[str, Any]) -> RunResult:
-    if folder:
-        (folder / name).mkdir()
-    return run_on_sumo(make_plan(load_scenario(scenario, overrides)), folder and folder / name)
+    runs = {"uncontrolled": run("uncontrolled", {"control.commands": "off"})}
+    if split and strategy_name(scenario.control) in _STAY_OR_BYPASS:
+        nobody_obeys = scenario.control.commands == "cav" and not scenario.fleet.penetration
+        same_share = {"control.stay_share": share_schedule(runs["uncontrolled"])}
+        runs["same_share"] = runs["uncontrolled"] if nobody_obeys else run("same_share", same_share)
+    runs["controlled"] = run("controlled", {})
+    arms: dict[str, dict[str, Any]] = {arm: dict(result.summary) for arm, result in runs.items()}
+    if folder and scenario.road.sumocfg:  # our own routes are made from the seed, and need no check
+        trips = (folder / arm / "sumo" / TRIPS_FILE for arm in ("uncontrolled", "controlled"))
+        arms["controlled"]["other_departures"] = count_other_departures(*trips)
+    return arms
 
 
 def share_schedule(run: RunResult) -> dict[str, list[float]]:
@@ -115,57 +115,9 @@ def share_schedule(run: RunResult) -> dict[str, list[float]]:
     return schedule
 
 
-def summarise_arms(by_seed: Sequence[Arms]) -> dict[str, Any]:
-    first = by_seed[0]["controlled"]
-    figures = {name: _contrast(by_seed, name) for name in FIGURES}
-    sections = []
-    for number, section in enumerate(first["sections"]):
-        own = [{arm: arms[arm]["sections"][number] for arm in ARMS} for arms in by_seed]
-        contrasts = {name: _contrast(own, name) for name in SECTION_FIGURES}
-        sections.append({"section": section["section"], "approach_m": section["approach_m"], **contrasts})
-    delay, waiting, due = figures["delay_s"], figures["never_inserted"], figures["vehicles"]["uncontrolled"]
-    headline = {
-        f"{name}_pct{suffix}": delay[f"{part}_pct{suffix}"]
-        for name, part in (("delay_change", "change"), ("manner", "manner"), ("share", "share"))
-        for suffix in ("", "_ci")
-    }
-    return {
-        "format": FORMAT,
-        "scenario": first["scenario"],
-        "seeds": [arms["controlled"]["seed"] for arms in by_seed],
-        "steps": first["steps"],
-        **headline,
-        "over_capacity": max(waiting["uncontrolled"], waiting["controlled"])
-        > max(5, OVER_CAPACITY_SHARE * due),
-        "figures": figures,
-        "sections": sections,
-        "warnings": [
-            f"Seed {first['seed']}, {arm}: {text}"
-            for arm in ARMS[::2]
-            for text in by_seed[0][arm]["warnings"]
-        ],
-        "versions": first["versions"],
-    }
-
-
-def _contrast(by_seed: Sequence[Arms], name: str) -> dict[str, Any]:
-    """Each arm's mean, and the paired changes as percentages of the uncontrolled mean."""
-    values = np.array([[arms[arm].get(name) for arm in ARMS] for arms in by_seed], dtype=float)
-    contrast: dict[str, Any] = {
-        arm: _known(estimate(column).mean) for arm, column in zip(ARMS, values.T, strict=True)
-    }
-    for part, (start, end) in {"change": (0, 2), "manner": (0, 1), "share": (1, 2)}.items():
-        paired = values[np.isfinite(values[:, [0, start, end]]).all(axis=1)]
-        before, difference = paired[:, 0], paired[:, end] - paired[:, start]
-        contrast[f"{part}_pct"] = contrast[f"{part}_pct_ci"] = None
-        if before.sum() > 0:
-            ratio = difference.sum() / before.sum()
-            # Linearised, so that the interval also allows for the spread of the baseline.
-            spread = estimate(100 * (ratio + (difference - ratio * before) / before.mean()))
-            contrast[f"{part}_pct"] = float(100 * ratio)
-            contrast[f"{part}_pct_ci"] = [spread.low, spread.high] if spread.n > 1 else None
-    return contrast
-
-
-def _known(value: float) -> float | None:
-    return value if np.isfinite(value) else None
+def _arms_table(by_seed: list[Arms]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"seed": run["seed"], "arm": arm, **{name: run.get(name) for name in FIGURES}}
+        for arms in by_seed
+        for arm, run in arms.items()
+    )

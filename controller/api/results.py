@@ -1,0 +1,83 @@
+"""Results as users get them: they print in a few lines, show in a notebook, and give their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.cosim import results
+from controller.report import run_story
+from controller.report.compare_text import (
+    comparison_story,
+    comparison_tables,
+    folded_warnings,
+    headline,
+    title,
+)
+from controller.report.run_text import run_tables
+from controller.studies.compare_results import StoredComparison
+
+if TYPE_CHECKING:  # Matplotlib and Jinja are loaded only when something is drawn
+    from matplotlib.figure import Figure
+
+
+class Run(results.RunResult):
+    """One run: its `scenario`, `summary`, the tables `steps` and `vehicles`, and its `folder`."""
+
+    def figures(self) -> dict[str, Figure]:
+        """Each figure of the report by name, as a Matplotlib figure to change or save."""
+        from controller.report.run_page import run_figures
+
+        return {shown.name: shown.draw() for shown in run_figures(self)}
+
+    def __repr__(self) -> str:
+        return _few_lines(run_story.brief(self), self.summary["warnings"], self.folder)
+
+    def _repr_html_(self) -> str:
+        from controller.report.page import notebook_cell
+        from controller.report.run_page import main_figure
+
+        tables = run_tables(self.summary)
+        return notebook_cell(
+            run_story.title(self), run_story.story(self), self.summary["warnings"], tables, main_figure(self)
+        )
+
+
+class Comparison(StoredComparison):
+    """Control against no control: the `scenario`, `summary`, the table `runs`, and the `folder`."""
+
+    def figures(self) -> dict[str, Figure]:
+        """Each figure of the report by name, as a Matplotlib figure to change or save."""
+        from controller.report.compare_page import comparison_figures
+
+        return {shown.name: shown.draw() for shown in comparison_figures(self)}
+
+    def __repr__(self) -> str:
+        return _few_lines(
+            [title(self.summary), headline(self.summary)], self.summary["warnings"], self.folder
+        )
+
+    def _repr_html_(self) -> str:
+        from controller.report.compare_page import comparison_figures
+        from controller.report.page import notebook_cell
+
+        summary = self.summary
+        figure = next((shown for shown in comparison_figures(self) if shown.name == "change"), None)
+        return notebook_cell(
+            title(summary),
+            comparison_story(summary),
+            folded_warnings(summary),
+            comparison_tables(summary),
+            figure,
+        )
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a run's folder, from this release or an earlier one."""
+    return Run(**vars(results.load_run(folder)))
+
+
+def _few_lines(lines: Iterable[str], warnings: list[str], folder: Path | None) -> str:
+    warned = [f'{len(warnings)} warning(s): see .summary["warnings"].'] if warnings else []
+    return "\n".join([*lines, *warned, *([f"Folder: {folder}"] if folder else [])])

@@ -1,0 +1,159 @@
+"""One run in sentences. Each has to hold for odd runs too, so they start from who was really commanded."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from controller.cosim.results import RunResult
+from controller.report.text import exists, number
+from controller.studies.compare_fields import strategy_name
+
+Steering = Literal["nobody", "game", "fixed", "other"]
+_CLOSE = 0.02
+_RECOVERY_WINDOW = 10
+_OBEYED = 0.95
+_SEE_COMPARE = "To see whether control lowers delay, run compare."
+
+
+def title(run: RunResult) -> str:
+    return f"{run.scenario.name}: {'SUMO' if on_road(run) else 'agent-based model'}, seed {run.scenario.seed}"
+
+
+def on_road(run: RunResult) -> bool:
+    return run.summary["engine"] == "sumo"
+
+
+def steering(run: RunResult) -> Steering:
+    """What decided who stays. The agent-based model always plays the game."""
+    if not on_road(run):
+        return "game"
+    name = strategy_name(run.scenario.control)
+    if run.scenario.control.commands == "off":
+        return "nobody"
+    if name not in ("game", "fixed"):
+        return "other"
+    return "nobody" if not run.summary["commands"] else "game" if name == "game" else "fixed"
+
+
+def brief(run: RunResult) -> list[str]:
+    """The title and the headline figures, for printing."""
+    summary = run.summary
+    lines = [title(run), _incomplete(run)]
+    if summary["phases"]:
+        lines.append(_phase_sentence(run, _steps_of(summary["phases"][-1]), summary["phases"][-1]))
+    return list(filter(None, [*lines, _delay(run) if on_road(run) else ""]))
+
+
+def story(run: RunResult) -> list[str]:
+    """The findings as paragraphs: the stay share, the delay, and what they are evidence of."""
+    sentences = [_incomplete(run)]
+    phases = run.summary["phases"][-2:]
+    for phase in phases:
+        when = _steps_of(phase)
+        if len(phases) > 1:
+            side = "After" if phase is phases[-1] else "Before"
+            when = f"{side} demand changed at step {phases[-1]['start_step']} ({when.lower()})"
+        sentences.append(_phase_sentence(run, when, phase))
+    if len(phases) > 1 and steering(run) == "game":
+        sentences.append(_recovery_sentence(run, *phases))
+    paragraphs = [" ".join(filter(None, sentences))]
+    if on_road(run):
+        paragraphs += [_delay(run), _who_chose(run)]
+    else:
+        paragraphs.append("This is the agent-based model alone: no vehicle was simulated.")
+    return list(filter(None, paragraphs))
+
+
+def _incomplete(run: RunResult) -> str:
+    if run.summary["complete"]:
+        return ""
+    return f"The run is incomplete: it stopped after {run.summary['steps']} of {run.scenario.steps} steps."
+
+
+def _steps_of(phase: Mapping[str, Any]) -> str:
+    return f"In steps {phase['tail_start_step']} to {phase['end_step'] - 1}"
+
+
+def _phase_sentence(run: RunResult, when: str, phase: Mapping[str, Any]) -> str:
+    share = phase["stay_share"]
+    if not exists(share):
+        return f"{when}, no lane-1 through vehicle reached the gore, so there is no stay share."
+    stayed = f"{when}, {share:.1%} of lane-1 through vehicles stayed"
+    if steering(run) == "other":
+        return f"{stayed}."
+    name, target = {
+        "nobody": ("the model's share for selfish drivers (ξ)", phase["xi"]),
+        "fixed": ("the commanded share", phase["mean_pi"]),
+        "game": ("the predicted equilibrium", phase["equilibrium"]),
+    }[steering(run)]
+    if not exists(target):
+        return f"{stayed}; with no other traffic, the model predicts nothing."
+    gap = share - target
+    relation = (
+        "close to" if abs(gap) <= _CLOSE else f"{100 * abs(gap):.1f} points {'above' if gap > 0 else 'below'}"
+    )
+    return f"{stayed}, {relation} {name} of {target:.1%}."
+
+
+def _recovery_sentence(run: RunResult, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
+    if not (exists(after["stay_share"]) and exists(after["equilibrium"])):
+        return ""
+    if any(
+        exists(earlier) and abs(earlier - after["equilibrium"]) <= _CLOSE
+        for earlier in (before["stay_share"], before["mean_pi"])
+    ):
+        return "The drivers were already within 0.02 of that equilibrium before the change."
+    if after["end_step"] - after["start_step"] < _RECOVERY_WINDOW:
+        return "The run ended too soon after the change to time the recovery."
+
+    def took(steps: int | None) -> str:
+        return (
+            "did not get within 0.02 of it"
+            if steps is None
+            else f"took {steps} steps to get within 0.02 of it"
+        )
+
+    beside = f"; the agent-based model {took(after['abm_recovery_steps'])}" if on_road(run) else ""
+    return f"The share {took(after['recovery_steps'])}{beside}."
+
+
+def _delay(run: RunResult) -> str:
+    summary = run.summary
+    if not exists(summary["delay_s"]):
+        return ""
+    obeyed = f"{number(summary['compliance'], '.1%')} of {summary['commands']:,} commands were carried out. "
+    return (
+        f"The {summary['vehicles']:,} vehicles were delayed by {summary['delay_s']:.1f} s on average. "
+        + (obeyed if summary["commands"] else "")
+        + f"Collisions: {summary['collisions']}. Teleports: {summary['teleports']}."
+    )
+
+
+def _who_chose(run: RunResult) -> str:
+    control, steered = run.scenario.control, steering(run)
+    if steered == "nobody":
+        no_cavs = control.commands == "cav" and not run.scenario.fleet.penetration
+        cause = ", as only CAVs obey and the fleet has none" if no_cavs else ""
+        whose = ": the share is that of SUMO's own drivers" if exists(run.summary["stay_share"]) else ""
+        return f"No commands were given{cause}{whose}."
+    watched = [
+        s["section"] for s in run.summary["sections"] if control.only and s["section"] not in control.only
+    ]
+    if steered == "other":
+        where = f", except at {', '.join(watched)}" if watched else ""
+        return f"The strategy {control.strategy} was in control{where}. {_SEE_COMPARE}"
+    limits = []
+    if control.commands == "cav" and run.scenario.fleet.penetration < 1:
+        limits.append("only CAVs were commanded")
+    if watched:
+        limits.append(f"no command was given at {', '.join(watched)}")
+    if (run.summary["compliance"] or 0) < _OBEYED:
+        limits.append("many commands were not carried out")
+    source = "The controller put this share on the road."
+    if limits:
+        source = f"The share is partly commanded, and partly that of SUMO's own drivers: {'; '.join(limits)}."
+    if steered == "fixed":
+        return f"{source} The commanded share was set in the scenario, and nobody learned. {_SEE_COMPARE}"
+    return (
+        f"{source} Agreement with the equilibrium is therefore no evidence for the model; for that, run validate. "
+        + _SEE_COMPARE
+    )

@@ -1,0 +1,115 @@
+"""A comparison's results, in memory and as a folder that can be opened again."""
+
+import json
+import tomllib
+from dataclasses import dataclass
+from html.parser import HTMLParser
+from pathlib import Path
+from typing import Any, cast
+
+import pandas as pd
+
+from controller.studies.compare_fields import FORMAT, ComparisonSummary, Contrast
+from controller.studies.compare_summary import FIGURES, SECTION_FIGURES, summarise_arms
+from scenarios.load import load_scenario, to_toml
+from scenarios.settings import Scenario
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import read_text
+from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
+
+SUMMARY_FILE = "comparison.json"
+_MAX_MB = 200
+
+
+@dataclass
+class StoredComparison:
+    """`summary` is comparison.json, and `runs` has a row for each seed and arm.
+
+    `scenario` is None only for a folder of release 0.1 that has no report, as nothing else recorded it.
+    """
+
+    scenario: Scenario | None
+    summary: ComparisonSummary
+    runs: pd.DataFrame
+    folder: Path | None
+
+    def save(self, folder: Path) -> None:
+        """The summary goes last, so a folder that has one has everything."""
+        if self.scenario:
+            write_text(folder / "scenario.toml", to_toml(self.scenario))
+        write_table(folder / "arms.csv", self.runs)
+        write_json(folder / SUMMARY_FILE, self.summary)
+
+
+def read_comparison(folder: Path) -> StoredComparison:
+    """Open a comparison's folder, from this release or an earlier one."""
+    if not (folder / SUMMARY_FILE).is_file():
+        raise InputError(
+            f"{folder} has no {SUMMARY_FILE}. Give a folder that compare made, "
+            "and if that was broken off, repeat its command to finish it."
+        )
+    try:
+        stored = json.loads(read_text(folder / SUMMARY_FILE, _MAX_MB))
+        if stored["format"] > FORMAT:
+            raise InputError(f"{folder} is from a newer release. Upgrade sumo-weave.")
+        runs = read_own_table(folder / "arms.csv", ("arm",))
+        scenario = _read_scenario(folder)
+        return StoredComparison(scenario, _with_every_field(stored, runs), runs, folder)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+        raise InputError(
+            f"{folder} is not a whole comparison folder ({error}). Repeat the command that made it."
+        ) from error
+
+
+def _with_every_field(stored: dict[str, Any], runs: pd.DataFrame) -> ComparisonSummary:
+    """A field that the folder's release lacked is worked out from arms.csv, or else is None."""
+    shared: dict[str, Any] = {name: stored[name] for name in ("scenario", "steps", "versions")} | {
+        "sections": [],
+        "warnings": [],
+    }
+    by_seed = [
+        {row["arm"]: row | shared for row in rows.to_dict("records")}
+        for _, rows in runs.groupby("seed", sort=False)
+    ]
+    empty = dict.fromkeys(Contrast.__annotations__)
+
+    def filled(figures: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+        return figures | {name: empty | figures.get(name, {}) for name in names}
+
+    commanded = any(section["commands"]["controlled"] for section in stored["sections"])
+    sections = [
+        {"watched": commanded and not section["commands"]["controlled"]} | filled(section, SECTION_FIGURES)
+        for section in stored["sections"]
+    ]
+    whole = {**summarise_arms(cast(Any, by_seed)), **stored}
+    return cast(
+        ComparisonSummary, whole | {"figures": filled(stored["figures"], FIGURES), "sections": sections}
+    )
+
+
+def _read_scenario(folder: Path) -> Scenario | None:
+    if (folder / "scenario.toml").exists():
+        return load_scenario(folder / "scenario.toml")
+    if not (folder / "report.html").exists():
+        return None
+    # Release 0.1 kept the scenario only in the report, and drawing that again must not lose it.
+    page = _Preformatted()
+    page.feed(read_text(folder / "report.html", _MAX_MB))
+    return Scenario.model_validate(tomllib.loads(page.text)) if page.text else None
+
+
+class _Preformatted(HTMLParser):
+    text = ""
+    _inside = False
+
+    def handle_starttag(self, tag: str, attrs: object) -> None:
+        self._inside = tag == "pre"
+
+    def handle_endtag(self, tag: str) -> None:
+        self._inside = False
+
+    def handle_data(self, data: str) -> None:
+        if self._inside:
+            self.text += data

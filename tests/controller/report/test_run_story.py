@@ -1,0 +1,79 @@
+"""What the report says of a run is true of odd runs too."""
+
+import dataclasses
+
+import pytest
+
+import controller
+from controller.report.run_page import run_figures
+from controller.report.run_story import story
+
+PUT = "The controller put this share on the road"
+
+
+def run(scenario="steady", **overrides):
+    settings = {name.replace("__", "."): value for name, value in overrides.items()}
+    return controller.run(scenario, overrides={"steps": 12, **settings})
+
+
+def words(result):
+    return " ".join(story(result))
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return run()
+
+
+def test_the_controller_is_credited_only_while_its_commands_are_obeyed(usual):
+    assert PUT in words(usual) and f"predicted equilibrium of {usual.summary['equilibrium']:.1%}" in words(
+        usual
+    )
+    ignored = dataclasses.replace(usual, summary=usual.summary | {"compliance": 0.2})
+    assert PUT not in words(ignored) and "not carried out" in words(ignored)
+
+
+@pytest.mark.parametrize(
+    ("share", "said"), [(0.7, "10.0 points above"), (0.5, "10.0 points below"), (0.61, "close to")]
+)
+def test_the_share_is_placed_on_the_right_side_of_the_equilibrium(usual, share, said):
+    phases = [usual.summary["phases"][0] | {"stay_share": share, "equilibrium": 0.6}]
+    changed = dataclasses.replace(usual, summary=usual.summary | {"phases": phases})
+    assert f"{share:.1%} of lane-1 through vehicles stayed, {said} the predicted" in words(changed)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"control__commands": "off"}, {"control__commands": "cav", "fleet__penetration": 0}]
+)
+def test_where_nobody_is_commanded_the_share_is_sumos_and_stands_beside_xi(settings):
+    result = run("shock", demand__changes__0__step=6, **settings)
+    assert result.vehicles["command"].isna().all()
+    said = words(result)
+    assert "No commands were given" in said and f"(ξ) of {result.summary['xi']:.1%}" in said
+    assert "controller" not in said and "within 0.02" not in said
+
+
+def test_a_fixed_share_stands_beside_what_was_commanded_and_is_not_said_to_recover():
+    said = words(run("shock", demand__changes__0__step=2, control__stay_share=0.3))
+    assert "the commanded share of 30.0%" in said and "equilibrium" not in said and "within 0.02" not in said
+
+
+def test_a_share_is_not_the_controllers_alone_where_some_drive_freely():
+    only_cavs = words(run(control__commands="cav", fleet__penetration=0.5))
+    assert PUT not in only_cavs and "only CAVs were commanded" in only_cavs
+    corridor = run(road__weaves=2, control__only="weave_1")
+    assert PUT not in words(corridor) and "no command was given at weave_2" in words(corridor)
+    captions = {shown.name: shown.caption for shown in run_figures(corridor)}
+    assert ["No vehicle here" in captions[f"weave_{n}/policies"] for n in (1, 2)] == [False, True]
+
+
+def test_a_recovery_is_timed_only_where_the_share_had_to_move_and_had_the_time():
+    def after(change):
+        return controller.abm("steady", overrides={"demand.changes": [{"step": 200} | change]})
+
+    assert "already within 0.02" in words(
+        after({"through_vph": 1000})
+    )  # the equilibrium does not depend on it
+    shock = after({"shares": [0.2, 0.2, 0.6]})
+    assert f"The share took {shock.summary['recovery_steps']} steps" in words(shock)
+    assert "too soon" in words(after({"step": 395, "shares": [0.2, 0.2, 0.6]}))

@@ -1,0 +1,182 @@
+"""A comparison's figures and sentences, from made-up runs whose right answers can be worked out by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from controller import InputError
+from controller.report.compare_text import comparison_story, comparison_tables, folded_warnings, headline
+from controller.studies.compare_precision import SeedPlan
+from controller.studies.compare_summary import paired_change, summarise_arms
+
+
+def made_up(**arms):
+    """Each arm has a delay for each seed, or a dict of figures."""
+    shared = {
+        "scenario": "",
+        "steps": 1,
+        "sections": [],
+        "warnings": [],
+        "versions": {},
+        "over_capacity": False,
+    }
+    return [
+        {
+            arm: shared | {"seed": seed} | (run if isinstance(run, dict) else {"delay_s": run})
+            for arm, run in zip(arms, runs, strict=True)
+        }
+        for seed, runs in enumerate(zip(*arms.values(), strict=True), start=1)
+    ]
+
+
+def story(strategy="game", **arms):
+    return " ".join(comparison_story(summarise_arms(made_up(**arms), strategy=strategy)))
+
+
+@pytest.mark.parametrize(
+    ("controlled", "words"),
+    [
+        (
+            [8, 8.1, 7.9],
+            "Control lowered delay: from 10.00 s to 8.00 s a vehicle, a change in percent of −20.0 (",
+        ),
+        (
+            [12, 12.1, 11.9],
+            "Control raised delay: from 10.00 s to 12.00 s a vehicle, a change in percent of +20.0 (",
+        ),
+        ([8, 11, 8], "Control made no clear difference to delay"),
+        ([12, 9, 12], "Control made no clear difference to delay"),
+        ([10, 10, 10], "Control changed nothing"),
+        ([8], "Control was tried on one seed"),
+    ],
+)
+def test_the_headline_says_which_way_delay_went_only_where_the_interval_tells(controlled, words):
+    assert headline(
+        summarise_arms(made_up(uncontrolled=[10] * len(controlled), controlled=controlled))
+    ).startswith(words)
+
+
+def test_on_a_steady_base_the_interval_is_students():
+    summary = summarise_arms(made_up(uncontrolled=[10] * 4, controlled=[8, 9, 9.5, 7]))
+    expected = stats.ttest_1samp([-20, -10, -5, -30], 0).confidence_interval()
+    assert summary["delay_change_pct_ci"] == pytest.approx(list(expected))
+
+
+def test_a_change_in_the_same_proportion_on_every_seed_is_certain():
+    summary = summarise_arms(made_up(uncontrolled=[5, 10, 40], controlled=[4, 8, 32]))
+    assert summary["delay_change_pct_ci"] == pytest.approx([-20, -20])
+
+
+def test_the_interval_covers_a_known_change_95_times_in_100():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        level = rng.normal(10, 2, size=8)
+        before, after = level + rng.normal(0, 0.3, 8), 0.8 * level + rng.normal(0, 0.3, 8)
+        low, high = paired_change(after - before, before)[1]
+        covered += low <= -20 <= high
+    assert 930 <= covered <= 970
+
+
+def test_one_jam_carries_the_mean_but_not_the_median():
+    jam, calm = {"delay_s": 60, "breakdown": True}, {"delay_s": 10, "breakdown": False}
+    arms = {
+        "uncontrolled": [calm, calm, jam, calm, calm],
+        "controlled": [calm | {"delay_s": delay} for delay in (10.3, 10.1, 15, 10.2, 10.4)],
+    }
+    summary = summarise_arms(made_up(**arms))
+    assert summary["delay_change_pct"] == pytest.approx(-44)
+    assert (summary["median_change_pct"], summary["median_seed"]) == (pytest.approx(2), 4)
+    assert summary["breakdown_share"] == {"uncontrolled": 0.2, "controlled": 0}
+    assert "median change was +2.0%, the best −75.0% and the worst +4.0%" in story(**arms)
+    assert "on 20% of the seeds without control, and on 0% with it" in story(**arms)
+
+
+def test_the_second_part_is_named_for_all_that_it_holds():
+    arms = {"uncontrolled": [10], "same_share": [9], "controlled": [12]}
+    assert "−10.0 comes from the manner of commanded lane changes, and +30.0 from the game's" in story(**arms)
+    assert "sorting" in story(**arms) and "sorting" not in story("fixed", **arms)
+    table = comparison_tables(summarise_arms(made_up(**arms), strategy="game"))[0]
+    assert dict(zip(table.header, table.rows[0], strict=True)) == {
+        "Delay, s": "All vehicles",
+        "Uncontrolled": "10.00",
+        "Controlled": "12.00",
+        "Change, % (95% interval)": "+20.0",
+        "Manner": "−10.0",
+        "Share and sorting": "+30.0",
+    }
+
+
+def test_what_cavs_gain_by_following_is_not_booked_to_control():
+    arms = {"human_following": [20, 20], "uncontrolled": [10, 10], "controlled": [11, 11]}
+    summary = summarise_arms(made_up(**arms))
+    changes = [summary[f"{name}_pct"] for name in ("following", "delay_change", "combined")]
+    assert changes == pytest.approx([-50, 10, -45])
+    assert "Control raised delay" in story(**arms) and "following alone lowered delay" in story(**arms)
+
+
+@pytest.mark.parametrize("arm", ["uncontrolled", "controlled"])
+def test_one_run_over_capacity_marks_the_comparison(arm):
+    arms = {"uncontrolled": [10, 10], "controlled": [9, 9]}
+    assert not summarise_arms(made_up(**arms))["over_capacity"] and "capacity" not in story(**arms)
+    arms[arm][1] = {"delay_s": 50, "over_capacity": True}
+    assert summarise_arms(made_up(**arms))["over_capacity"] and "exceeded the road's capacity" in story(
+        **arms
+    )
+
+
+def test_shared_warnings_stand_once_and_a_reader_gets_a_few_of_each_kind():
+    runs = [{"delay_s": 1, "warnings": ["Short.", "Slow.", f"Lost {n}."]} for n in range(5)]
+    summary = summarise_arms(
+        made_up(uncontrolled=[{"delay_s": 1, "warnings": ["Short."]}] * 5, controlled=runs)
+    )
+    lost = [f"Seed {n + 1}, controlled: Lost {n}." for n in range(5)]
+    assert summary["warnings"] == ["Every run: Short.", "Every seed, controlled: Slow.", *lost]
+    assert folded_warnings(summary)[2:] == [
+        *lost[:2],
+        f"{lost[2]} (2 more like this are in comparison.json.)",
+    ]
+
+
+@given(st.lists(st.tuples(*[st.floats(0.1, 1000)] * 3), min_size=2, max_size=6))
+def test_the_parts_add_up_and_the_mean_lies_between_the_best_and_the_worst_seed(delays):
+    uncontrolled, same_share, controlled = zip(*delays, strict=True)
+    summary = summarise_arms(made_up(uncontrolled=uncontrolled, same_share=same_share, controlled=controlled))
+    mean = summary["delay_change_pct"]
+    assert summary["manner_pct"] + summary["share_pct"] == pytest.approx(mean, abs=1e-6)
+    assert summary["best_change_pct"] - 1e-6 <= mean <= summary["worst_change_pct"] + 1e-6
+
+
+def test_stopping_when_the_interval_is_narrow_keeps_its_coverage():
+    """The precision needs about 25 seeds, where stopping by luck does most harm: Student's interval gets 93%."""
+    rng, plan, trials, covered = np.random.default_rng(1), SeedPlan(10, precision=2), 5000, 0
+    for _ in range(trials):
+        before = rng.normal(10, 1, plan.limit)
+        difference = -0.1 * before + rng.normal(0, 0.5, plan.limit)
+        for count in plan.rounds():
+            low, high = paired_change(difference[:count], before[:count], adaptive=True)[1]
+            if plan.is_enough([low, high]):
+                break
+        assert high - low <= 4
+        covered += low <= -10 <= high
+    assert 0.944 <= covered / trials <= 0.965
+
+
+def test_rounds_grow_by_half_and_end_at_the_limit():
+    assert list(SeedPlan(3).rounds()) == [3]
+    assert list(SeedPlan(3, precision=1, max_seeds=40).rounds()) == [10, 15, 23, 35, 40]
+    assert list(SeedPlan(20, precision=1, max_seeds=4).rounds()) == [4]
+    assert [SeedPlan(10, 1).describe(bounds)["reached"] for bounds in ([0, 2], [0, 2.1], None)] == [
+        True,
+        False,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    "arguments", [(10, 0), (10, float("nan")), (10, -1), (10, 1, 1), (10, None, 20), (0,), (10, 1, 10**9)]
+)
+def test_a_plan_of_seeds_that_cannot_be_is_refused(arguments):
+    with pytest.raises(InputError):
+        SeedPlan(*arguments)
