@@ -18,15 +18,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import controller
+from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import connect
 from controller.cosim.drivers import make_drivers
 from controller.cosim.launch import prepare
-from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.game.abm import simulate
 from controller.report.text import Table
+from controller.studies.single import run_on_sumo
 from scenarios import load_scenario
 from scenarios.counts import read_counts
-from scenarios.plan import Plan, make_plan
+from scenarios.plan import Plan, Rules, make_plan
 from scenarios.traffic import planned_flows
 from sumo_net.binaries import run_program
 
@@ -137,7 +138,7 @@ def abm(rounds: int) -> Iterator[Result]:
         scenario = load_scenario("shock", {"sensing.sigma": sigma})
 
         def ours(_: Any, scenario: Any = scenario) -> Any:
-            return simulate(make_drivers(scenario), planned_flows(scenario)[0].shares()).mean_pi
+            return simulate(make_drivers(Rules.of(scenario)), planned_flows(scenario)[0].shares()).mean_pi
 
         np.testing.assert_allclose(ours(None), stay_shares(scenario), atol=0.01 if sigma else 1e-9)
         seconds = race(rounds, ours=ours, mesa=lambda _, scenario=scenario: stay_shares(scenario))

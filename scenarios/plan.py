@@ -27,12 +27,24 @@ class Clock:
     step_s: float
     interval_s: float
     steps: int
+    warmup_steps: int  # the first of them, which are left out of every figure
     change_steps: tuple[int, ...]  # where demand changes, which starts a new phase
 
     @classmethod
     def of(cls, scenario: Scenario, begin_s: float = 0.0) -> "Clock":
         changes = tuple(change.step for change in scenario.demand.changes)
-        return cls(begin_s, scenario.sumo.step_s, scenario.control.interval_s, scenario.steps, changes)
+        return cls(
+            begin_s,
+            scenario.sumo.step_s,
+            scenario.control.interval_s,
+            scenario.steps,
+            scenario.warmup_steps,
+            changes,
+        )
+
+    @property
+    def measured_from_s(self) -> float:
+        return self.begin_s + self.warmup_steps * self.interval_s
 
     @property
     def end_s(self) -> float:
@@ -46,6 +58,15 @@ class Layout:
     net: Net
     sections: list[Section]
     own_routes: bool  # the user's routes drive, and may start vehicles anywhere
+    file: str  # the network's file name, for messages
+
+
+@dataclass(frozen=True)
+class KnownDemand:
+    """What the scenario's script says of each step. Each is None where only the vehicles' routes can tell."""
+
+    shares: NDArray[np.float64] | None  # the true n, of shape (steps, 3)
+    ramp_to_ramp_share: NDArray[np.float64] | None  # of the on-ramp's traffic
 
 
 @dataclass(frozen=True)
@@ -99,7 +120,7 @@ class Plan:
     inputs: SumoInputs
     rules: Rules
     flows: Flows | None  # None where the user's routes drive
-    scripted_demand: NDArray[np.float64] | None  # the true n of each step, where the script gives it
+    known_demand: KnownDemand
     conditions: FittedOn  # the first section's road and mean load, as coefficient files record them
     ends_by_itself: bool  # the user's configuration gives an end
     notes: tuple[str, ...]  # on the road and the traffic
@@ -117,7 +138,7 @@ def make_plan(scenario: Scenario) -> Plan:
     if scenario.fleet.adaptive and scenario.control.feedback == "measured":
         notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
     clock, conditions = Clock.of(scenario, site.begin_s), _conditions(site)
-    layout = Layout(site.road.net, site.sections, own_routes=site.flows is None)
+    layout = Layout(site.road.net, site.sections, own_routes=site.flows is None, file=site.road.file)
     arguments = parse_arguments(scenario.sumo.args)
     return Plan(
         scenario=scenario,
@@ -126,7 +147,7 @@ def make_plan(scenario: Scenario) -> Plan:
         inputs=SumoInputs(site.files, layout, clock, scenario.seed, scenario.sumo.devices, *arguments),
         rules=Rules.of(scenario),
         flows=site.flows,
-        scripted_demand=_scripted_demand(site),
+        known_demand=KnownDemand(_scripted_demand(site), None),
         conditions=conditions,
         ends_by_itself="end" in site.own_options,
         notes=tuple(notes),

@@ -25,6 +25,7 @@ class Survey:
     net: Net
     sections: list[Section]
     rejected: dict[str, str]  # for each edge that an on-ramp joins, why no weave starts there
+    file: str  # the network's file name, for messages
 
     def why_none(self) -> str:
         if not self.rejected:
@@ -46,7 +47,7 @@ def survey(path: Path, approach_m: float = 600) -> Survey:
                 sections.append(found)
             else:
                 rejected[edge.getID()] = found
-    return Survey(net, sections, rejected)
+    return Survey(net, sections, rejected, path.name)
 
 
 def _read_network(path: Path) -> Net:
@@ -165,6 +166,11 @@ def _approach(mainline: Edge, weave: Edge, wanted_m: float) -> tuple[tuple[Stret
         stretches.insert(0, _stretch(previous))
         edge = previous
     return tuple(stretches), max(0.0, length - wanted_m)
+
+
+def weave_lanes(net: Net, section: Section) -> list[Any]:
+    """Every lane for motor traffic from gore to gore, the auxiliary ones too."""
+    return [lane for edge in section.edges for lane in net.getEdge(edge).getLanes() if _is_motor_lane(lane)]
 
 
 def mainline_after(net: Net, edge_id: str) -> str | None:

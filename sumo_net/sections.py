@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
+
+RouteMovement = Literal["mainline", "enter", "exit", "ramp_to_ramp"]
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,16 @@ class Section:
     def approach_m(self) -> float:
         return sum(stretch.length_m for stretch in self.approach) - self.start_m
 
-    def movement_of(self, route: Sequence[str]) -> str | None:
-        """'enter', 'exit' or 'mainline' for the first pass of a route through the section, else None."""
+    def movement_of(self, route: Sequence[str]) -> RouteMovement | None:
+        """What a route, given as its edges, does on its first pass through the section. None if it has none."""
         turns = list(pairwise(route))
         for position, turn in enumerate(turns):
-            if turn == (self.entrance.edge, self.name):
-                return "enter"
-            if turn == (self.gore.edge, self.name):
+            if turn in ((self.entrance.edge, self.name), (self.gore.edge, self.name)):
                 leaving = turns[position + len(self.edges) : position + len(self.edges) + 1]
-                return "exit" if leaving == [(self.edges[-1], self.exit.edge)] else "mainline"
+                exits = leaving == [(self.edges[-1], self.exit.edge)]
+                if turn[0] == self.entrance.edge:
+                    return "ramp_to_ramp" if exits else "enter"
+                return "exit" if exits else "mainline"
         return None
 
     def describe(self) -> dict[str, Any]:

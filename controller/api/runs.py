@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
+from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import Backend
 from controller.cosim.results import RunResult
-from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.game.costs import Coefficients
+from controller.studies.single import run_on_sumo
 from scenarios.load import load_scenario, replace_tables
 from scenarios.plan import make_plan
 from scenarios.settings import Costs, Scenario

@@ -1,86 +1,98 @@
-"""From a finished loop and SUMO's output files to a run's result."""
+"""From the sections' records and SUMO's output files to a run's tables and its summary."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from controller.cosim import summary
+from controller.cosim.fields import CommandFigures, SectionSummary, Summary, TrafficFigures
 from controller.cosim.phases import describe_phases, phase_figures
-from controller.cosim.results import RunResult
-from controller.cosim.section import SectionControl
-from controller.cosim.tables import steps_table, vehicles_table
+from controller.cosim.records import SectionRecord
+from controller.cosim.traffic import traffic_figures
 from controller.cosim.trips import Outputs
-from scenarios.plan import Plan
+from controller.cosim.warnings import capacity_faults, section_warnings
+from scenarios.plan import Clock
 from sumo_net.sections import Section
 
-_MISREAD_SHARE = 0.1
-_ENOUGH_VEHICLES = 300
+_TALLIED = (
+    "commands_lost",
+    "commands_ignored",
+    "holds",
+    "holds_cut_short",
+    "changes_asked",
+    "changes_refused",
+)
 
 
-def assemble(
-    plan: Plan,
-    sections: list[SectionControl],
-    planned: dict[str, tuple[str, str]],
+def trim_to_whole_steps(records: Sequence[SectionRecord]) -> int:
+    """A failure can fall between two sections' steps. Returns how many steps all of them finished."""
+    done = min(len(record.intervals) for record in records)
+    for record in records:
+        del record.intervals[done:], record.traffic[done:]
+    return done
+
+
+def road_summary(
+    records: Sequence[SectionRecord],
+    steps: pd.DataFrame,
+    vehicles: pd.DataFrame,
     outputs: Outputs,
     stuck_at_end: set[str],
-) -> RunResult:
-    scenario = plan.scenario
-    # A failure can fall between two sections' steps.
-    done = min(len(control.intervals) for control in sections)
-    for control in sections:
-        del control.intervals[done:]
-    vehicles = vehicles_table(sections, planned, outputs.trips)
-    steps = steps_table(plan, sections, vehicles)
-    phases = describe_phases(scenario, steps)
+    clock: Clock,
+    network: str,
+) -> Summary:
+    """The figures, phases, sections and warnings of a run on SUMO."""
+    phases = describe_phases(clock, steps)
     tail_start = phases[-1]["tail_start_step"] if phases else 0
-    pooled = summary.vehicle_figures(vehicles, tail_start)
-    stuck = vehicles[vehicles["id"].isin(stuck_at_end | outputs.stuck_in_wrong_lane)]
-    figures: dict[str, Any] = {
-        **summary.road_figures(outputs, done * scenario.control.interval_s),
-        **pooled,
-        "commands_lost": sum(control.commands_lost for control in sections),
-        "missed_exits": stuck["id"][stuck["command"].notna()].nunique(),
-        "clipped_updates": sum(control.drivers.policies.clipped_updates for control in sections),
-    }
-    whole = summary.summarise(
-        scenario, "sumo", phases, figures, [*plan.warnings, *outputs.warnings, *_section_warnings(sections)]
+    measured = vehicles[~vehicles["in_warmup"]] if clock.warmup_steps else vehicles
+    pooled = summary.vehicle_figures(measured, tail_start)
+    traffic = [traffic_figures([record], clock) for record in records]
+    figures = cast(
+        Summary,
+        {
+            **phase_figures(phases),
+            **summary.road_figures(outputs, clock, len(records[0].intervals)),
+            **pooled,
+            **_command_figures(records, vehicles, stuck_at_end | outputs.stuck_in_wrong_lane),
+            **(traffic[0] if len(records) == 1 else traffic_figures(records, clock)),
+        },
     )
+    faults = capacity_faults(figures, records, clock)
+    figures["over_capacity"], figures["phases"], figures["sections"] = bool(faults), phases, []
+    figures["warnings"] = [*outputs.warnings, *faults, *section_warnings(records, traffic, network)]
+    for record, own_traffic in zip(records, traffic, strict=True):
+        name, rows, own_phases, own = record.section.name, measured, phases, pooled
+        if len(records) > 1:
+            rows = measured[measured["section"] == name]
+            own_phases = describe_phases(clock, steps[steps["section"] == name])
+            own = summary.vehicle_figures(rows, tail_start)
+        described = _describe(record.section, rows, outputs, own_traffic)
+        figures["sections"].append(cast(SectionSummary, {**described, **phase_figures(own_phases), **own}))
+    return figures
 
-    whole["sections"] = []
-    for section in plan.layout.sections:
-        rows, own = vehicles, phase_figures(phases) | pooled
-        if len(sections) > 1:
-            rows = vehicles[vehicles["section"] == section.name]
-            own_phases = describe_phases(scenario, steps[steps["section"] == section.name])
-            own = phase_figures(own_phases) | summary.vehicle_figures(rows, tail_start)
-        whole["sections"].append(_describe(section, rows, outputs) | own)
-    return RunResult(scenario, whole, steps, vehicles)
+
+def _command_figures(
+    records: Sequence[SectionRecord], vehicles: pd.DataFrame, stuck: set[str]
+) -> CommandFigures:
+    tally = sum((record.tally for record in records), Counter[str]())
+    commanded = set(vehicles["id"][vehicles["command"].notna()] if stuck else ())
+    commanded.update(*(record.steered for record in records))
+    figures = cast(CommandFigures, {name: tally[name] for name in _TALLIED})
+    figures["missed_exits"] = len(stuck & commanded)
+    figures["clipped_updates"] = sum(record.drivers.policies.clipped_updates for record in records)
+    return figures
 
 
-def _describe(section: Section, vehicles: pd.DataFrame, outputs: Outputs) -> dict[str, Any]:
-    described = {"section": section.name, **section.describe(), "vehicles": len(vehicles)}
+def _describe(
+    section: Section, vehicles: pd.DataFrame, outputs: Outputs, traffic: TrafficFigures
+) -> SectionSummary:
+    described = cast(SectionSummary, {"section": section.name, **section.describe(), **traffic})
+    described["speed_limit_kmh"] = round(3.6 * section.weave[0].speed, 1)
+    described["vehicles"] = len(vehicles)
     described["delay_s"] = float(vehicles["delay_s"].mean()) if vehicles["delay_s"].notna().any() else None
     if outputs.time_loss_by_edge and len(vehicles):
         lost_s = sum(outputs.time_loss_by_edge.get(stretch.edge, 0) for stretch in section.stretches)
         described["local_delay_s"] = lost_s / len(vehicles)
     return described
-
-
-def _section_warnings(sections: list[SectionControl]) -> list[str]:
-    idle = [control.section.name for control in sections if not control.passages]
-    found = [f"No lane-1 through vehicle came to {', '.join(idle)}."] if idle else []
-    for control in sections:
-        if (
-            sum(i.counts.lanes_1_2 + i.counts.on_ramp - i.through for i in control.intervals)
-            < _ENOUGH_VEHICLES
-        ):
-            continue
-        errors = np.array([interval.measured - interval.true for interval in control.intervals])
-        errors = errors[np.isfinite(errors).all(axis=1)]
-        if len(errors) and (worst := np.abs(errors.mean(axis=0)).max()) > _MISREAD_SHARE:
-            found.append(
-                f"At {control.section.name}, the loops' demand is off the true one by {worst:.2f} in a share, so the "
-                "drivers aim at another equilibrium. Ramp-to-ramp traffic does that, and so do queues."
-            )
-    return found

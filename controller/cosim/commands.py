@@ -1,9 +1,10 @@
-"""Lane commands: given on the approach, and taken back at the gore. SUMO keeps every gap safe."""
+"""Stay and bypass commands: given on the approach, and taken back at the gore. SUMO keeps every gap safe."""
 
 import contextlib
 
 from controller.cosim.connection import Sumo
 from controller.cosim.easing import Easing
+from controller.cosim.geometry import Geometry
 from sumo_net.sections import Section
 
 # Lane-change modes. In both, the driver makes no change of its own against the command.
@@ -56,16 +57,20 @@ class GentleCommands(FirmCommands):
     A slow driver, who would hold up lane 2, waits until near the gore. A firm change is the last resort.
     """
 
-    def __init__(self, sumo: Sumo, colour: bool, section: Section, step_s: float) -> None:
+    def __init__(
+        self, sumo: Sumo, colour: bool, geometry: Geometry, easing: Easing, section: Section, step_s: float
+    ) -> None:
         super().__init__(sumo, colour)
         self._refusal, self._period_s = sumo.refusal, max(1.0, step_s)
-        self._easing = Easing(sumo)
-        self._sublanes = float(sumo.simulation.getOption("lateral-resolution")) > 0
+        self._easing = easing
+        self._sublanes = sumo.has_sublanes()
         self._last_chance_s = _LAST_CHANCE_S + self._sublanes * _DRIFT_S
         self._due: dict[str, float] = {}  # bypassers still in lane 1, and when to look at each again
         self._waiting: set[str] = set()
         self._lane_1_to_gore_m: dict[str, float] = {}
-        metres = 0.0
+        metres = (
+            geometry.last_chance_to_bypass_m()
+        )  # a solid line before the gore brings the deadline forward
         for stretch in reversed(section.approach):
             metres = self._lane_1_to_gore_m[stretch.lane_ids[0]] = metres + stretch.length_m
 
@@ -81,8 +86,6 @@ class GentleCommands(FirmCommands):
             self._waiting.add(vehicle)
 
     def follow_up(self, now: float) -> None:
-        if self._easing.capped:
-            self._easing.lift_lapsed(now)
         if not self._due:
             return
         for vehicle in [vehicle for vehicle, due in self._due.items() if due <= now + 1e-6]:

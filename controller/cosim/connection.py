@@ -29,6 +29,14 @@ class Sumo:
     simulation: Any
     advance: Callable[[], Any]
     refusal: type[Exception]  # raised by a command to a vehicle that has vanished
+    fatal: type[Exception]  # raised when SUMO itself has failed
+
+    @property
+    def errors(self) -> tuple[type[Exception], ...]:
+        return self.refusal, self.fatal
+
+    def has_sublanes(self) -> bool:
+        return float(self.simulation.getOption("lateral-resolution")) > 0
 
 
 def connect(
@@ -65,6 +73,7 @@ def _in_process(arguments: list[str]) -> Iterator[Sumo]:
                     libsumo.simulation,
                     libsumo._libsumo.simulation_step,  # simulationStep also gathers every subscription
                     libsumo.TraCIException,
+                    libsumo.FatalTraCIError,
                 )
             finally:
                 with _native_output_to(output):
@@ -103,7 +112,13 @@ def _over_socket(program: str, arguments: list[str]) -> Iterator[Sumo]:
                     time.sleep(0.02)
             link.getVersion()
             yield Sumo(
-                link.vehicle, link.inductionloop, link.lane, link.simulation, link.simulationStep, refusal
+                link.vehicle,
+                link.inductionloop,
+                link.lane,
+                link.simulation,
+                link.simulationStep,
+                refusal,
+                fatal,
             )
             link.close()
         except (refusal, fatal, ConnectionError) as error:

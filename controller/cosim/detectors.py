@@ -1,11 +1,11 @@
 """The demand n at a section: as its loops measure it, and as the vehicles' routes show it to be."""
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.cosim.connection import Sumo
+from controller.cosim.interface import LoopCounts
 from controller.game.costs import Array
 from sumo_net.loops import Loops
 
@@ -13,33 +13,32 @@ TRUE_DEMAND_STEPS = 10
 _NO_TRAFFIC = np.full(3, np.nan)
 
 
-class LoopCounts(NamedTuple):
-    mainline: int  # all lanes at the merge gore
-    lanes_1_2: int
-    on_ramp: int
-    off_ramp: int
-
-
 class DemandMeter:
     def __init__(self, sumo: Sumo, loops: Loops) -> None:
         # Summing the counts of single steps would count a slow vehicle several times.
         self._count = sumo.loop.getLastIntervalVehicleNumber
         self._off_ramp = [loop.name for loop in loops.off_ramp]
-        self._exits_owed = 0
+        self._exits_owed = 0.0
 
-    def read(self, by_lane: list[int], through_vehicles: int) -> tuple[LoopCounts, Array]:
+    def read(
+        self, by_lane: list[int], through_vehicles: int, ramp_to_ramp_share: float
+    ) -> tuple[LoopCounts, Array]:
         """The last interval's counts and shares.
 
         `by_lane` is the vehicles that entered the gore's loops, the on-ramp's first. SUMO's own interval count
         would miss those that change lane with their tail on the loop, 3% of the on-ramp's.
+        `ramp_to_ramp_share` is the part of the on-ramp's traffic that is known to leave again by the off-ramp.
         """
         entered, left = by_lane[0], sum(map(self._count, self._off_ramp))
         counts = LoopCounts(sum(by_lane[1:]), by_lane[1] + by_lane[2], entered, left)
         others = max(0, counts.lanes_1_2 - through_vehicles)
         # The off-ramp sees a vehicle later than the gore does, so an excess there waits for the next interval.
-        exiting = min(left + self._exits_owed, others)
-        self._exits_owed = min(left + self._exits_owed - exiting, left)
-        return counts, shares(entered, exiting, others - exiting)
+        # So does a shortfall, which ramp-to-ramp vehicles that are still in the weave leave.
+        staying_off = entered * ramp_to_ramp_share
+        due = left - staying_off + self._exits_owed
+        exiting = min(max(due, 0.0), others)
+        self._exits_owed = min(due - exiting, left)
+        return counts, shares(entered - staying_off, exiting, others - exiting)
 
 
 class RouteTally:
@@ -53,6 +52,6 @@ class RouteTally:
         return shares(*map(sum, zip(*self._recent, strict=True)))
 
 
-def shares(entering: int, exiting: int, lane2: int) -> Array:
+def shares(entering: float, exiting: float, lane2: float) -> Array:
     total = entering + exiting + lane2
     return np.array([entering / total, exiting / total, lane2 / total]) if total else _NO_TRAFFIC

@@ -8,27 +8,27 @@ from controller.game.costs import Array, Coefficients, Costs
 from controller.game.equilibria import mean_field_share, optimal_share, selfish_share, sorted_share
 from controller.game.fleet import Mix, make_fleet
 from controller.game.replicator import Policies
-from scenarios.settings import Scenario
+from scenarios.plan import Rules
 
 SHARE_NAMES = ("enter", "exit", "2")
 
 
-def make_drivers(scenario: Scenario, section: int = 0, coefficients: Coefficients | None = None) -> Drivers:
+def make_drivers(rules: Rules, section: int = 0, coefficients: Coefficients | None = None) -> Drivers:
     """The same people at every section, with policies and noise of that section's own."""
-    settings, sensing = scenario.fleet, scenario.sensing
+    settings, sensing = rules.fleet, rules.sensing
     fleet = make_fleet(
         settings.size,
         Mix(settings.penetration, settings.angles_deg, settings.theta_shares),
-        np.random.default_rng([scenario.seed, 1]),
+        np.random.default_rng([rules.seed, 1]),
         eta=settings.eta,
         eta_cav=settings.eta_cav,
         eta_spread=settings.eta_spread,
     )
-    noise = np.random.Generator(np.random.SFC64([scenario.seed, 2, section]))
+    noise = np.random.Generator(np.random.SFC64([rules.seed, 2, section]))
     return Drivers(
         Policies(fleet, settings.initial_pi, settings.pi_floor, settings.adaptive),
         Beliefs(sensing.estimator, settings.size, sensing.sigma, sensing.forgetting, noise),
-        coefficients or Coefficients(**scenario.costs.values()),
+        coefficients or Coefficients(**rules.costs.values()),
     )
 
 

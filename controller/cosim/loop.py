@@ -1,44 +1,46 @@
 """The co-simulation loop.
 
-A through vehicle that reaches the approach in lane 1 is bound to a driver, gets that driver's choice as a
-lane command, and is released at the gore (`watch`). Once an interval the loops give the demand, the road
-gives the stay share, and every driver takes a replicator step (`learn`).
+After each simulation step, every section meets the vehicles that are new on its loops, tells its strategy of
+those that obey, and carries out the commands (`watch`). Once a control interval it reads the loops, and the
+strategy may learn from them (`close_interval`).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from threading import Event
 
 from controller.cosim.connection import Sumo
+from controller.cosim.measures import SAMPLE_S
 from controller.cosim.section import SectionControl
-from controller.cosim.tracks import REPLAY_S, Tracks
-from scenarios.plan import Plan
+from scenarios.plan import Clock
 
 Progress = Callable[[int, int], None]  # done, of how many
+Camera = Callable[[float, int], None]  # given the time and the control interval; it only looks
 
 
 def drive(
     sumo: Sumo,
-    plan: Plan,
-    sections: list[SectionControl],
-    replays: list[Tracks],
+    clock: Clock,
+    sections: Sequence[SectionControl],
+    cameras: Sequence[Camera],
     stop: Event,
     progress: Progress,
 ) -> None:
-    steps, step_s = plan.scenario.steps, plan.scenario.sumo.step_s
-    ticks = round(plan.scenario.control.interval_s / step_s)
-    replay_from = steps * ticks - REPLAY_S / step_s
+    """Run SUMO to the clock's end, or until `stop` is set."""
+    ticks = round(clock.interval_s / clock.step_s)
+    sample_every = min(max(1, round(SAMPLE_S / clock.step_s)), ticks)
 
-    for step in range(steps):
+    for step in range(clock.steps):
         for tick in range(step * ticks, (step + 1) * ticks):
             if stop.is_set():
                 return
             sumo.advance()
-            now = plan.clock.begin_s + tick * step_s  # as SUMO's output files label this state
+            now = clock.begin_s + tick * clock.step_s  # as SUMO's output files label this state
             for section in sections:
                 section.watch(now)
-            if tick >= replay_from:
-                for replay in replays:
-                    replay.record(now)
+                if tick % sample_every == 0:
+                    section.sample()
+            for camera in cameras:
+                camera(now, step)
         for section in sections:
-            section.learn(now)
-        progress(step + 1, steps)
+            section.close_interval(now)
+        progress(step + 1, clock.steps)

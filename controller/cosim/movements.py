@@ -1,8 +1,9 @@
 """What a vehicle's route and class say about it at one section."""
 
 from controller.cosim.connection import Sumo
+from controller.cosim.geometry import Geometry
 from sumo_net.find import Net
-from sumo_net.sections import Section
+from sumo_net.sections import RouteMovement, Section
 
 # A vehicle that must leave lane 1 or lane 2 within this distance past the gore has no free choice.
 ROUTE_MARGIN_M = 400.0
@@ -11,17 +12,21 @@ ROUTE_MARGIN_M = 400.0
 class Movements:
     """Answers are kept by route id, which changes when a vehicle is rerouted."""
 
-    def __init__(self, sumo: Sumo, net: Net, section: Section) -> None:
+    def __init__(
+        self, sumo: Sumo, net: Net, section: Section, geometry: Geometry, solid_lines: set[str]
+    ) -> None:
+        """`solid_lines` is filled with the lanes whose markings leave a vehicle no choice."""
+        self._geometry, self._solid_lines = geometry, solid_lines
         self._vehicle, self._section = sumo.vehicle, section
         stretches = (*section.approach, section.weave[0])
         self._lanes = [net.getLane(lane) for stretch in stretches for lane in stretch.lane_ids[:2]]
         self._choices = {stretch.edge: stretch.lane_ids[:2] for stretch in section.approach}
         self._outer_lanes = {lane for stretch in section.approach for lane in stretch.lane_ids[1:]}
-        self._by_route: dict[str, str | None] = {}
-        self._exemptions: dict[tuple[str, str], str | None] = {}
+        self._by_route: dict[str, RouteMovement | None] = {}
+        self._exemptions: dict[tuple[str, str, str], str | None] = {}
 
-    def of(self, vehicle: str) -> str | None:
-        """'enter', 'exit' or 'mainline'; None if the route ends before the section."""
+    def of(self, vehicle: str) -> RouteMovement | None:
+        """None if the route ends before the section."""
         route = self._vehicle.getRouteID(vehicle)
         if route not in self._by_route:
             self._by_route[route] = self._section.movement_of(self._vehicle.getRoute(vehicle))
@@ -39,14 +44,20 @@ class Movements:
         return (edge in self._choices or edge.startswith(":")) and self.of(vehicle) == "mainline"
 
     def exemption(self, vehicle: str) -> str | None:
-        """Why a lane-1 through vehicle has no choice to make: 'barred' from a lane, or its 'route'."""
-        key = (self._vehicle.getRouteID(vehicle), self._vehicle.getVehicleClass(vehicle))
+        """Why a lane-1 through vehicle has no choice to make: 'barred' from a lane, 'markings', or its 'route'."""
+        edge = self._vehicle.getRoadID(vehicle)
+        key = (self._vehicle.getRouteID(vehicle), self._vehicle.getVehicleClass(vehicle), edge)
         if key in self._exemptions:
             return self._exemptions[key]
         reason = None
+        if edge.startswith(":"):  # inside a junction, where the road ahead is that of the approach's start
+            edge = self._section.approach[0].edge
         if key[1] != "ignoring" and not all(lane.allows(key[1]) for lane in self._lanes):
             reason = "barred"
-        elif (choices := self._choices.get(self._vehicle.getRoadID(vehicle))) is None:
+        elif edge in self._choices and (lines := self._geometry.solid_lines(edge, key[1])):
+            reason = "markings"
+            self._solid_lines.update(lines)
+        elif (choices := self._choices.get(key[2])) is None:
             return None  # inside a junction, where SUMO describes only the one lane
         elif self._must_change_soon(vehicle, choices):
             reason = "route"

@@ -1,13 +1,14 @@
 """Where the stay share settled in each phase of demand, and how long it took after a change."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from controller.cosim.fields import Phase, PhaseFigures, figure
 from controller.game.metrics import recovery_time, tracking_error
-from scenarios.settings import Scenario
+from scenarios.plan import Clock
 
 TAIL_STEPS = 100
 _MEANS = (
@@ -23,11 +24,12 @@ _MEANS = (
 )
 
 
-def phase_starts(scenario: Scenario, steps: int) -> list[int]:
-    return sorted({0, *(change.step for change in scenario.demand.changes if change.step < steps)})
+def phase_starts(clock: Clock, steps: int) -> list[int]:
+    """Step 0, and each step before `steps` at which demand changes."""
+    return sorted({0, *(step for step in clock.change_steps if step < steps)})
 
 
-def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, Any]]:
+def describe_phases(clock: Clock, steps: pd.DataFrame) -> list[Phase]:
     """Means over each phase's last 100 steps, or its second half if that is shorter. Sections are pooled."""
     if steps.empty:
         return []
@@ -43,10 +45,12 @@ def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, A
     target, abm = pooled["equilibrium"], pooled["abm"]
 
     phases = []
-    for start, end in pairwise([*phase_starts(scenario, count), count]):
-        whole, tail = slice(start, end), slice(end - min(TAIL_STEPS, (end - start + 1) // 2), end)
+    for start, end in pairwise([*phase_starts(clock, count), count]):
+        if (measured := end - max(start, clock.warmup_steps)) <= 0:
+            continue
+        whole, tail = slice(start, end), slice(end - min(TAIL_STEPS, (measured + 1) // 2), end)
         known = np.isfinite(share[tail] + target[tail])
-        phase = {
+        phase: dict[str, Any] = {
             "start_step": start,
             "end_step": end,
             "tail_start_step": tail.start,
@@ -56,21 +60,21 @@ def describe_phases(scenario: Scenario, steps: pd.DataFrame) -> list[dict[str, A
         }
         if on_road:
             phase["through_vehicles"] = int(vehicles[tail].sum())
-        if start:
+        if start >= max(1, clock.warmup_steps):
             phase["recovery_steps"] = recovery_time(share[whole], vehicles[whole], target[whole])
             phase["abm_recovery_steps"] = recovery_time(abm[whole], np.ones(end - start), target[whole])
-        phases.append(phase)
+        phases.append(cast(Phase, phase))
     return phases
 
 
-def phase_figures(phases: list[dict[str, Any]]) -> dict[str, Any]:
+def phase_figures(phases: list[Phase]) -> PhaseFigures:
     """The last phase's figures under their own names, and those of the one before it as before_*."""
     if not phases:
-        return dict.fromkeys(("stay_share", *_MEANS))
+        return cast(PhaseFigures, dict.fromkeys(("stay_share", *_MEANS)))
     figures = {name: value for name, value in phases[-1].items() if not name.endswith("_step")}
     if len(phases) > 1:
-        figures |= {f"before_{name}": phases[-2][name] for name in ("stay_share", *_MEANS)}
-    return figures
+        figures |= {f"before_{name}": figure(phases[-2], name) for name in ("stay_share", *_MEANS)}
+    return cast(PhaseFigures, figures)
 
 
 def _across_sections(values: np.ndarray, traffic: np.ndarray) -> np.ndarray:

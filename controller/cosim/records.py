@@ -1,10 +1,13 @@
-"""What is noted about a vehicle at a section, and about a control interval."""
+"""What is noted during a run about each vehicle, each control interval and each section."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.cosim.detectors import LoopCounts
+from controller.cosim.interface import LoopCounts
+from controller.game.abm import Drivers
 from controller.game.costs import Array
+from sumo_net.sections import Section
 
 # Movement, lane, step and time at the gore. A plain tuple, as every vehicle gets one.
 Crossing = tuple[str, int, int, float]
@@ -16,7 +19,6 @@ class Passage:
 
     exempt: str | None = None
     driver: int | None = None
-    kind: str = "hdv"
     pi: float | None = None
     command: str | None = None
     realised: str | None = None
@@ -30,3 +32,40 @@ class Interval(NamedTuple):
     true: Array
     measured: Array
     estimated: Array
+
+
+class Traffic(NamedTuple):
+    """What was on the weave, from gore to gore, during a control interval."""
+
+    vehicle_s: float
+    vehicle_m: float
+    gore_speed_ms: float  # at the loops of lanes 1 and 2; NaN if nobody passed
+
+
+class Standstill(NamedTuple):
+    """The longest that any vehicle stood still in the weave."""
+
+    seconds: float
+    since_s: float
+    position_m: float
+    vehicles: tuple[str, ...]
+
+
+@dataclass
+class SectionRecord:
+    """All that the tables and the summary need to know of one section. It outlives SUMO."""
+
+    section: Section
+    number: int
+    drivers: Drivers
+    lane_km: float  # of the weave, with its auxiliary lanes
+    passages: dict[str, Passage] = field(default_factory=dict)
+    crossings: dict[str, Crossing] = field(default_factory=dict)
+    intervals: list[Interval] = field(default_factory=list)
+    traffic: list[Traffic] = field(default_factory=list)
+    ramp_to_ramp: set[str] = field(default_factory=set)
+    heavy: set[str] = field(default_factory=set)  # trucks and buses
+    steered: set[str] = field(default_factory=set)  # those that were held, advised or followed
+    solid_lines: set[str] = field(default_factory=set)  # lanes whose markings kept a vehicle from bypassing
+    tally: Counter[str] = field(default_factory=Counter)  # of commands, by the summary's field names
+    standstill: Standstill | None = None

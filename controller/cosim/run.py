@@ -1,107 +1,173 @@
-"""One run, on SUMO or on the agent-based model: scenario, road, loop, tables, summary."""
+"""One run on SUMO, stage by stage: plan, SUMO's inputs, the loop, the tables, the summary."""
 
 import contextlib
 import gc
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from threading import Event
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_jsonable_python
 
-from controller.cosim import summary
-from controller.cosim.assembly import assemble
+from controller.cosim.assembly import road_summary, trim_to_whole_steps
 from controller.cosim.connection import Backend, Sumo, connect
-from controller.cosim.drivers import abm_columns, make_drivers
+from controller.cosim.drivers import make_drivers
+from controller.cosim.fields import Summary
+from controller.cosim.hosting import Host, StrategyError, parameters_of
+from controller.cosim.interface import Strategy
 from controller.cosim.interrupts import held_interrupts
 from controller.cosim.launch import prepare
-from controller.cosim.loop import Progress, drive
-from controller.cosim.phases import describe_phases
+from controller.cosim.loop import Camera, Progress, drive
+from controller.cosim.pictures import Pictures
+from controller.cosim.records import SectionRecord
 from controller.cosim.results import RunResult
 from controller.cosim.section import SectionControl
+from controller.cosim.summary import finish_summary
+from controller.cosim.tables import steps_table, vehicles_table
 from controller.cosim.tracks import MAX_SECTIONS, Tracks
-from controller.cosim.trips import no_outputs, read_outputs
-from controller.game.costs import Coefficients, Costs
-from controller.game.metrics import gini
-from scenarios.coefficients import coefficient_warnings
-from scenarios.load import load_scenario
+from controller.cosim.trips import Outputs, collect_outputs, no_outputs
+from controller.game.costs import Coefficients
+from scenarios.load import replace_tables
 from scenarios.plan import Plan
-from scenarios.settings import FittedOn, Scenario
-from scenarios.traffic import mean_load, planned_flows
+from scenarios.site import Planned
+from sumo_net.find import weave_lanes
 from sumo_net.support.errors import RunError
 
 _STUCK_S = 60
 
 
-def no_progress(_done: int, _total: int) -> None:
-    """For callers that show none."""
+class RunOptions(TypedDict, total=False):
+    backend: Backend  # libsumo by default
+    gui: bool
+    replay: bool  # record the last minutes' positions
+    pictures: bool  # record speeds by place, and lane changes; by default, where the run is kept
+    coefficients: Coefficients | None  # in place of the plan's costs
+    progress: Progress
 
 
-def run_on_sumo(
-    plan: Plan,
-    folder: Path | None = None,
-    *,
-    backend: Backend = "libsumo",
-    gui: bool = False,
-    replay: bool = False,
-    coefficients: Coefficients | None = None,
-    progress: Progress = no_progress,
+@dataclass
+class _Drive:
+    """What the loop leaves behind, also when it breaks off."""
+
+    records: list[SectionRecord] = field(default_factory=list)
+    pictures: list[Pictures] = field(default_factory=list)
+    tracks: list[Tracks] = field(default_factory=list)
+    stuck: set[str] = field(default_factory=set)
+    failure: RunError | None = None
+
+
+def cosimulate(
+    plan: Plan, strategy: type[Strategy], folder: Path | None = None, **options: Unpack[RunOptions]
 ) -> RunResult:
     """Results go into `folder`, if given. A run that is interrupted or fails saves its steps, then raises."""
+    parameters, gui = parameters_of(strategy, plan.rules.control.parameters), options.get("gui", False)
+    options.setdefault("pictures", folder is not None)
+    driven, outputs = _Drive(), no_outputs()
     with (
         tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch,
         held_interrupts() as stop,
         _no_cycle_collection(),
     ):
         launch = prepare(plan.inputs, (folder or Path(scratch)) / "sumo", gui)
-        sections: list[SectionControl] = []
-        tracks: list[Tracks] = []
-        outputs, stuck, failure = no_outputs(), set[str](), None
         try:
-            with launch.arguments() as arguments, connect(arguments, backend, gui) as sumo:
-                for number, section in enumerate(plan.layout.sections):
-                    drivers = make_drivers(plan.scenario, number, coefficients)
-                    sections.append(SectionControl(sumo, plan, section, drivers, colour=gui))
-                tracks = [Tracks(sumo, section) for section in sections[: MAX_SECTIONS * replay]]
-                drive(sumo, plan, sections, tracks, stop, progress)
-                stuck = _stuck_in_wrong_lane(sumo)
-            outputs = read_outputs(launch.folder, plan.scenario.sumo.step_s, plan.scenario.sumo.devices)
-            launch.deliver_displaced_outputs()
+            with (
+                launch.arguments() as arguments,
+                connect(arguments, options.get("backend", "libsumo"), gui) as link,
+                launch.probe.attached(link) as sumo,
+            ):
+                _drive(driven, sumo, plan, strategy, parameters, options, stop)
+            outputs = collect_outputs(launch)
         except RunError as error:
-            if not sections:
+            if not driven.records:
                 raise
-            failure = error
-
-        result = assemble(plan, sections, launch.planned, outputs, stuck)
-        result.replay = [described for track in tracks if (described := track.describe())["times_s"]]
-        if failure:
-            result.summary |= {"complete": False, "error": str(failure)}
+            driven.failure = driven.failure or error
+        result = _result(plan, driven, launch.planned, outputs, strategy.__name__, parameters)
         if folder:
             result.save(folder)
-    if failure:
-        raise failure
+    if driven.failure:
+        raise driven.failure
     if stop.is_set():
         raise KeyboardInterrupt
     return result
 
 
-def run_on_abm(scenario: Scenario, coefficients: Coefficients | None = None) -> RunResult:
-    flows, notes = planned_flows(scenario)
-    demand, drivers = flows.shares(), make_drivers(scenario, 0, coefficients)
-    step = np.arange(demand.shape[1])
-    scenario = scenario if scenario.steps == len(step) else load_scenario(scenario, {"steps": len(step)})
-    time_s = (step + 1) * scenario.control.interval_s
-    steps = pd.DataFrame({"section": "weave", "step": step, "time_s": time_s, **abm_columns(drivers, demand)})
+def _drive(
+    driven: _Drive,
+    sumo: Sumo,
+    plan: Plan,
+    strategy: type[Strategy],
+    parameters: dict[str, Any],
+    options: RunOptions,
+    stop: Event,
+) -> None:
+    layout, clock, rules = plan.layout, plan.clock, plan.rules
+    for number, section in enumerate(layout.sections):
+        lane_km = sum(lane.getLength() for lane in weave_lanes(layout.net, section)) / 1000
+        drivers = make_drivers(rules, number, options.get("coefficients"))
+        driven.records.append(SectionRecord(section, number, drivers, lane_km))
+    try:
+        sections = []
+        for record in driven.records:
+            host = Host(
+                strategy, parameters, np.random.default_rng([rules.seed, 3, record.number]), sumo.errors
+            )
+            sections.append(
+                SectionControl(
+                    sumo, record, host, layout, clock, rules, plan.known_demand, options.get("gui", False)
+                )
+            )
+        for control in sections[:MAX_SECTIONS]:
+            if options["pictures"]:
+                driven.pictures.append(Pictures(sumo, control, clock.interval_s, clock.steps))
+            if options.get("replay"):
+                driven.tracks.append(Tracks(sumo, control, clock.end_s))
+        cameras: list[Camera] = [one.record for one in driven.pictures] + [
+            one.record for one in driven.tracks
+        ]
+        drive(sumo, clock, sections, cameras, stop, options.get("progress", lambda done, total: None))
+    except StrategyError as error:  # SUMO is well, so it can still finish its files
+        driven.failure = error
+    driven.stuck = _stuck_in_wrong_lane(sumo)
 
-    costs, pi = Costs(demand[:, -1], drivers.coefficients), drivers.policies.pi
-    expected = pi * costs.stay(pi.mean()) + (1 - pi) * costs.bypass(pi.mean())
-    figures = {
-        "cost_gini": gini(expected) if np.isfinite(expected[0]) else None,
-        "clipped_updates": drivers.policies.clipped_updates,
+
+def _result(
+    plan: Plan, driven: _Drive, planned: Planned, outputs: Outputs, strategy: str, parameters: dict[str, Any]
+) -> RunResult:
+    records, clock, rules = driven.records, plan.clock, plan.rules
+    done = trim_to_whole_steps(records)
+    vehicles = vehicles_table(records, planned, outputs.trips, rules, clock)
+    steps = steps_table(records, vehicles, rules, clock)
+    figures = road_summary(records, steps, vehicles, outputs, driven.stuck, clock, plan.layout.file)
+    heading: Summary = {
+        "scenario": plan.scenario.name,
+        "engine": "sumo",
+        "seed": rules.seed,
+        "strategy": strategy,
     }
-    notes = notes + coefficient_warnings(scenario.costs, FittedOn.model_validate(mean_load(flows)))
-    phases = describe_phases(scenario, steps)
-    return RunResult(scenario, summary.summarise(scenario, "abm", phases, figures, notes), steps)
+    summary = finish_summary(heading, figures, done, clock.steps, plan.warnings)
+    if driven.failure:
+        summary["complete"], summary["error"] = False, str(driven.failure)
+    # With their defaults, so that the saved scenario gives the same run when the class's defaults have changed.
+    saved = {name: value for name, value in parameters.items() if value is not None}
+    scenario = (
+        replace_tables(plan.scenario, {"control.parameters": to_jsonable_python(saved)})
+        if saved
+        else plan.scenario
+    )
+    result = RunResult(scenario, summary, steps, vehicles)
+    result.replay = [described for track in driven.tracks if (described := track.describe())["times_s"]]
+    if driven.pictures:
+        result.speeds = _joined([pictures.speeds() for pictures in driven.pictures])
+        result.lane_changes = _joined([pictures.lane_changes() for pictures in driven.pictures])
+    return result
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 @contextlib.contextmanager

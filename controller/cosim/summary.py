@@ -3,19 +3,20 @@
 import functools
 import importlib.metadata
 import platform
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from controller.cosim.phases import phase_figures
+from controller.cosim.fields import RoadFigures, Summary, VehicleFigures
 from controller.cosim.trips import Outputs
+from controller.cosim.warnings import figure_warnings
 from controller.game.metrics import gini
-from scenarios.settings import Scenario
+from scenarios.plan import Clock
 
 FORMAT = 1
 MOVEMENTS = ("through", "enter", "exit", "lane2")
-LOW_COMPLIANCE = 0.95
 _NO_DEMAND = "No vehicle entered, exited or came in lane 2 in the last steps, so the game has no demand."
 _NO_THROUGH = "No such lane-1 through vehicle reached the gore in the last steps."
 _WHY_MISSING = {
@@ -31,43 +32,33 @@ _WHY_MISSING = {
     "mean_pi_cav": "The fleet has no CAVs.",
     "mean_pi_hdv": "The fleet has no HDVs.",
     "compliance": "No commanded vehicle reached the gore.",
+    "hcm": "The capacity manual's method is for a short weave with traffic, one auxiliary lane and one-lane ramps.",
 }
 
 
-def summarise(
-    scenario: Scenario,
-    engine: str,
-    phases: list[dict[str, Any]],
-    figures: dict[str, Any],
-    warnings: list[str],
-) -> dict[str, Any]:
-    """`figures` are the engine's own, to stand beside those of the steps table."""
-    done = phases[-1]["end_step"] if phases else 0
-    figures = phase_figures(phases) | figures
-    if engine == "sumo":
-        figures["over_capacity"] = (figures["never_inserted"] or 0) > max(
-            5, 0.01 * (figures["vehicles"] or 0)
-        )
-    summary = {"format": FORMAT, "scenario": scenario.name, "engine": engine, "seed": scenario.seed}
+def finish_summary(
+    heading: Summary, figures: Summary, done: int, steps: int, notes: Sequence[str]
+) -> Summary:
+    """Put a run's figures under its heading, with the reason for each that is missing, and every warning."""
+    ended_well = done and figures.get("vehicles", 0) is not None
     gaps = {
         name: _WHY_MISSING.get(name.removeprefix("before_"), "There was no such vehicle.")
-        if done and figures.get("vehicles", 0) is not None
+        if ended_well
         else "The run stopped early."
         for name, value in figures.items()
         if value is None
     }
-    return summary | {
-        "complete": done == scenario.steps,
-        "steps": done,
-        **figures,
-        "phases": phases,
-        "warnings": [*warnings, *_warnings(figures)],
-        "gaps": gaps,
-        "versions": _versions(),
-    }
+    if ended_well and "mean_pi" in gaps:
+        gaps |= {
+            name: "This strategy does not use the drivers' policies." for name in gaps if "mean_pi" in name
+        }
+    summary: Summary = {"format": FORMAT, **heading, "complete": done == steps, "steps": done, **figures}
+    summary["warnings"] = [*notes, *figures["warnings"], *figure_warnings(figures)]
+    summary["gaps"], summary["versions"] = gaps | figures.get("gaps", {}), _versions()
+    return summary
 
 
-def vehicle_figures(vehicles: pd.DataFrame, tail_start: int) -> dict[str, Any]:
+def vehicle_figures(vehicles: pd.DataFrame, tail_start: int) -> VehicleFigures:
     """From the rows of one section or of several. Kind and choice concern the lane-1 through vehicles."""
     delay = vehicles["delay_s"].to_numpy(float)
     movement, kind, command, realised = (
@@ -82,48 +73,35 @@ def vehicle_figures(vehicles: pd.DataFrame, tail_start: int) -> dict[str, Any]:
     late = crossed & (vehicles["step"].to_numpy(float, na_value=-1) >= tail_start)
     stopped = vehicles["stops"].to_numpy(float, na_value=0) > 0
     through_delay = delay[groups["through"] & np.isfinite(delay)]
-    return {
+    figures = {
         **{f"stay_share_{name}": _mean(groups["stay"][late & groups[name]]) for name in ("cav", "hdv")},
         **{f"delay_{name}_s": _mean(delay[rows]) for name, rows in groups.items()},
         "delay_gini": gini(through_delay) if through_delay.size else None,
         "commands": int(tested.sum()),
         "compliance": _mean(command[tested] == realised[tested]),
         "exempt_vehicles": int(vehicles["exempt"].notna().sum()),
+        "through_without_driver": int((groups["through"] & ~players).sum()),
         "stopped_weaving_vehicles": int((stopped & (groups["enter"] | groups["exit"])).sum()),
     }
+    return cast(VehicleFigures, figures)
 
 
-def road_figures(outputs: Outputs, duration_s: float) -> dict[str, Any]:
-    """Over every vehicle of the network that was due to depart."""
+def road_figures(outputs: Outputs, clock: Clock, done: int) -> RoadFigures:
+    """Over every vehicle of the network that was due to depart after the warm-up. `done` counts steps."""
     trips = outputs.trips
     if not outputs.figures:
         names = ("delay_s", "vehicles", "throughput_vph", "teleports", "collisions", "never_inserted")
-        return dict.fromkeys(names)
-    return {
+        return cast(RoadFigures, dict.fromkeys(names))
+    arrived, duration_s = trips["arrived"], (done - clock.warmup_steps) * clock.interval_s
+    if clock.warmup_steps:
+        arrived = arrived & (trips["arrival_s"] >= clock.measured_from_s)
+        trips = trips[trips["due_s"] >= clock.measured_from_s]
+    figures = {
         "delay_s": _mean(trips["delay_s"].to_numpy()),
         "vehicles": len(trips),
-        "throughput_vph": float(trips["arrived"].sum() * 3600 / duration_s) if duration_s else None,
-        **outputs.figures,
+        "throughput_vph": float(arrived.sum() * 3600 / duration_s) if duration_s > 0 else None,
     }
-
-
-def _warnings(figures: dict[str, Any]) -> list[str]:
-    messages = {
-        "collisions": "SUMO reported {} collision(s).",
-        "teleports": "SUMO teleported {} vehicle(s), which cuts their delay short.",
-        "missed_exits": "{} commanded vehicle(s) later got stuck in a lane that left their route.",
-        "clipped_updates": "{} policy updates were clipped, as η·|Δ| was over 1. Lower fleet.eta.",
-    }
-    found = [message.format(figures[name]) for name, message in messages.items() if figures.get(name)]
-    if (waiting := figures.get("never_inserted") or 0) > max(5, 0.01 * (figures.get("vehicles") or 0)):
-        found.append(
-            f"Demand exceeded capacity: {waiting} vehicles were never inserted. Their wait counts as delay."
-        )
-    if (compliance := figures.get("compliance")) is not None and compliance < LOW_COMPLIANCE:
-        found.append(
-            f"Only {compliance:.1%} of commands were carried out; the approach may be short or jammed."
-        )
-    return found
+    return cast(RoadFigures, {**figures, **outputs.figures})
 
 
 def _mean(values: np.ndarray) -> float | None:

@@ -1,8 +1,7 @@
 """Where the vehicles of a section were during the run's last minutes, for the report's replay."""
 
-from typing import Any
-
 from controller.cosim.connection import Sumo
+from controller.cosim.fields import Replay
 from controller.cosim.section import SectionControl
 from sumo_net.sections import Stretch
 
@@ -15,14 +14,15 @@ _BEFORE_M, _AFTER_M, _RAMP_M = 600.0, 150.0, 120.0
 class Tracks:
     """Positions are metres past the merge gore. Rows are the model's lane numbers, with ramps at 0 and below."""
 
-    def __init__(self, sumo: Sumo, control: SectionControl) -> None:
+    def __init__(self, sumo: Sumo, control: SectionControl, end_s: float) -> None:
+        self._next_frame_s = end_s - REPLAY_S
         self._sumo, self._control = sumo, control
         self._times: list[float] = []
         self._tracks: dict[str, tuple[str | None, list[int]]] = {}
         self._lanes: list[
             tuple[str, int, float, float, float]
         ] = []  # id, row, its start, and the part in view
-        section = control.section
+        section = control.record.section
         x = -sum(stretch.length_m for stretch in section.approach)
         view = (-min(section.approach_m, _BEFORE_M), section.length_m + _AFTER_M)
         for stretch in (*section.approach, *section.weave, section.downstream):
@@ -39,9 +39,10 @@ class Tracks:
                 (f"{stretch.edge}_{index}", index + shift, start_m, left, right) for index in indices
             ]
 
-    def record(self, now: float) -> None:
-        if self._times and now < self._times[-1] + FRAME_S - 1e-6:
+    def record(self, now: float, _step: int) -> None:
+        if now < self._next_frame_s - 1e-6:
             return
+        self._next_frame_s = now + FRAME_S
         for lane, row, start_m, left, right in self._lanes:
             for vehicle in self._sumo.lane.getLastStepVehicleIDs(lane):
                 x = start_m + self._sumo.vehicle.getLanePosition(vehicle)
@@ -51,11 +52,11 @@ class Tracks:
                     self._tracks[vehicle][1].extend((len(self._times), round(x), row))
         self._times.append(now)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Replay:
         """Each vehicle is its label, then (frame, x, row) for each frame that shows it."""
         return {
-            "section": self._control.section.name,
-            "length_m": round(self._control.section.length_m),
+            "section": self._control.record.section.name,
+            "length_m": round(self._control.record.section.length_m),
             "times_s": self._times,
             "lanes": [[row, round(left), round(right)] for _, row, _, left, right in self._lanes],
             "vehicles": [
@@ -64,7 +65,7 @@ class Tracks:
         }
 
     def _label(self, vehicle: str, movement: str | None) -> str:
-        if movement in ("enter", "exit"):
-            return movement
-        passage = self._control.passages.get(vehicle)
+        if movement in ("enter", "exit", "ramp_to_ramp"):
+            return "exit" if movement == "exit" else "enter"
+        passage = self._control.record.passages.get(vehicle)
         return "lane2" if passage is None else passage.command or passage.realised or "through"

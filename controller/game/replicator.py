@@ -50,9 +50,17 @@ class Policies:
         self._own, self._others = np.cos(fleet.theta), np.sin(fleet.theta)
         self._own_rate, self._others_rate = fleet.eta * self._own, fleet.eta * self._others
         self._hdvs = int(np.count_nonzero(~fleet.is_cav))
+        self._imposed: float | None = None
+
+    def impose(self, share: float) -> None:
+        """Give every driver this policy, in place of learning."""
+        if share != self._imposed:
+            self.pi[:] = self._imposed = share
 
     def means(self) -> tuple[float, float, float]:
         """Mean π of all drivers, of CAVs and of HDVs; NaN for a kind with no drivers."""
+        if self._imposed is not None:
+            return self._imposed, self._imposed, self._imposed
         cavs = len(self.pi) - self._hdvs
         hdv_total, cav_total = float(self.pi[: self._hdvs].sum()), float(self.pi[self._hdvs :].sum())
         return (
@@ -63,6 +71,7 @@ class Policies:
 
     def step(self, private: Values, social: Values, slope: Values) -> None:
         """One update, from the private and social advantages of staying and the cost slope K."""
+        self._imposed = None
         responsiveness = self.pi * (1 - self.pi)
         push = self._own_rate * private + self._others_rate * social
         if self._adaptive:

@@ -17,15 +17,15 @@ import pandas as pd
 from controller.cosim.launch import TRIPS_FILE
 from controller.cosim.phases import phase_starts
 from controller.cosim.results import RunResult
-from controller.cosim.run import run_on_sumo
 from controller.studies.batch import Job, Workers, replicate, require_success, run_batch
 from controller.studies.compare_fields import Arms, strategy_name
 from controller.studies.compare_pairing import count_other_departures
 from controller.studies.compare_precision import SeedPlan
 from controller.studies.compare_results import StoredComparison
 from controller.studies.compare_summary import FIGURES, summarise_arms
+from controller.studies.single import run_on_sumo
 from scenarios.load import load_scenario
-from scenarios.plan import make_plan
+from scenarios.plan import Clock, make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 
@@ -101,7 +101,7 @@ def run_arms(scenario: Scenario, folder: Path | None, split: bool = True) -> dic
 def share_schedule(run: RunResult) -> dict[str, list[float]]:
     """Each section's stay share for each step, pooled over blocks that never span a change in demand."""
     count, edges = run.scenario.steps, [0]
-    for start, end in pairwise([*phase_starts(run.scenario, count), count]):
+    for start, end in pairwise([*phase_starts(Clock.of(run.scenario), count), count]):
         blocks = max(1, round((end - start) / SCHEDULE_BLOCK_STEPS))
         edges += np.linspace(start, end, blocks + 1)[1:].round().astype(int).tolist()
     schedule = {}

@@ -9,10 +9,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import Backend
-from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.studies.batch import Job, Workers, means_table, replicate, run_batch, runs_table
 from controller.studies.batch.jobs import require_size
+from controller.studies.single import run_on_sumo
 from scenarios.load import load_scenario
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario

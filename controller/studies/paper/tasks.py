@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.cosim.abm_run import run_on_abm
 from controller.cosim.drivers import make_drivers
-from controller.cosim.run import run_on_abm, run_on_sumo
 from controller.cosim.summary import vehicle_figures
 from controller.game.abm import simulate
 from controller.game.costs import Costs
 from controller.game.metrics import gini
+from controller.studies.single import run_on_sumo
 from controller.studies.sweep import Engine
-from scenarios.plan import make_plan
+from scenarios.plan import Rules, make_plan
 from scenarios.settings import Scenario
 from scenarios.traffic import planned_flows
 
@@ -62,7 +63,7 @@ def _on_the_road(vehicles: pd.DataFrame, measure_from: int, with_burden: bool) -
 
 def _expected_costs(scenario: Scenario) -> dict[str, Any]:
     """What each driver expects to pay at the end, for which a run's tables do not keep enough."""
-    drivers, demand = make_drivers(scenario), planned_flows(scenario)[0].shares()
+    drivers, demand = make_drivers(Rules.of(scenario)), planned_flows(scenario)[0].shares()
     simulate(drivers, demand)
     costs, pi = Costs(demand[:, -1], drivers.coefficients), drivers.policies.pi
     expected = pd.Series(pi * costs.stay(pi.mean()) + (1 - pi) * costs.bypass(pi.mean()))
@@ -77,7 +78,7 @@ def _expected_costs(scenario: Scenario) -> dict[str, Any]:
 
 def _belief_variance(scenario: Scenario) -> list[float]:
     """The drivers' mean squared error about a share of demand, after each sample."""
-    beliefs = make_drivers(scenario).beliefs
+    beliefs = make_drivers(Rules.of(scenario)).beliefs
     return [
         float(np.mean((beliefs.update(shares, shares).T - shares) ** 2))
         for shares in planned_flows(scenario)[0].shares().T

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from controller.cosim.run import run_on_sumo
-from controller.cosim.summary import LOW_COMPLIANCE
+from controller.cosim.warnings import LOW_COMPLIANCE
 from controller.studies.batch import Job, Workers, require_success, run_batch
 from controller.studies.compare import OVER_CAPACITY_SHARE
+from controller.studies.single import run_on_sumo
 from controller.studies.validation.design import Bench, Mix
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import controller
-from controller.cosim.draws import Ranks, chances
+from controller.strategies.draws import Ranks
+from scenarios.chances import chances
 
 # model.md's Γ at (⅓, ⅓, ⅓) and at (0.2, 0.2, 0.6); with 90% altruists it is the sorted equilibrium.
 BEFORE, AFTER = 0.624870, 0.820701

@@ -1,13 +1,14 @@
 """Who stays. A vehicle stays if u < π, and u is uniform, so drivers with a given π stay in that share.
 
 A matched draw takes u as the rank of a score among recent vehicles, which makes the bypassers those best
-placed to bypass. To add a strategy, write a score and name it in SCORES and in `control.draw`.
+placed to bypass. To add a draw, write a score and name it in SCORES and in `control.draw`.
 """
 
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+
+from controller.cosim.interface import Vehicle
 
 RECENT_VEHICLES = 200
 _LOOKAHEAD_M = 200.0
@@ -15,25 +16,22 @@ _APPROACH_TIME_S = 30.0
 _TWICE_DECELERATION = 9.0
 
 
-def desired_speed(vehicles: Any, vehicle: str) -> float:
-    return vehicles.getSpeedFactor(vehicle)
+def desired_speed(vehicle: Vehicle) -> float:
+    return vehicle.speed_factor
 
 
-def gaps_at_hand(vehicles: Any, vehicle: str) -> float:
+def gaps_at_hand(vehicle: Vehicle) -> float:
     """In m/s: high for a fast driver who has a safe gap beside it, gains by taking it, and slows nobody."""
-    speed_of = vehicles.getSpeed
-    speed, desired = speed_of(vehicle), vehicles.getAllowedSpeed(vehicle)
+    speed, desired = vehicle.speed_ms, vehicle.desired_speed_ms
     in_lane_1 = in_lane_2 = desired
     shortfall_m = harm = 0.0
-    ahead = vehicles.getLeader(vehicle, _LOOKAHEAD_M)
-    if ahead and ahead[0]:
-        in_lane_1 = min(desired, speed_of(ahead[0]) + max(0.0, ahead[1] - speed) / _APPROACH_TIME_S)
-    for leader, gap_m in vehicles.getNeighbors(vehicle, 0b10):
-        theirs = speed_of(leader)
+    if ahead := vehicle.leader(_LOOKAHEAD_M):
+        in_lane_1 = min(desired, ahead.speed_ms + max(0.0, ahead.gap_m - speed) / _APPROACH_TIME_S)
+    leaders, followers = vehicle.neighbours("left")
+    for gap_m, theirs in leaders:
         shortfall_m = max(shortfall_m, _safe_gap(speed, theirs) - gap_m)
         in_lane_2 = min(in_lane_2, theirs + max(0.0, gap_m - speed) / _APPROACH_TIME_S)
-    for follower, gap_m in vehicles.getNeighbors(vehicle, 0b00):
-        theirs = speed_of(follower)
+    for gap_m, theirs in followers:
         shortfall_m = max(shortfall_m, _safe_gap(theirs, speed) - gap_m)
         harm = max(harm, theirs - in_lane_2 - (gap_m - speed) / _APPROACH_TIME_S)
     blocked = 2 + min(shortfall_m, 30) / 15 if shortfall_m > 0 else 0
@@ -45,7 +43,7 @@ def _safe_gap(follower_speed: float, leader_speed: float) -> float:
     return follower_speed + (follower_speed**2 - leader_speed**2) / _TWICE_DECELERATION
 
 
-SCORES: dict[str, Callable[[Any, str], float] | None] = {
+SCORES: dict[str, Callable[[Vehicle], float] | None] = {
     "gaps": gaps_at_hand,
     "speed": desired_speed,
     "independent": None,

@@ -4,12 +4,11 @@ Bypassers picked for their speed or their gaps would have been quick anyway. So 
 vehicles whose command was drawn independently of both. The advantage is the slope of delay on that draw.
 """
 
-import contextlib
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
+from collections.abc import Iterable
 
-from controller.cosim.connection import Sumo
-from sumo_net.loops import Loops
+from controller.cosim.interface import Trip
 
 # The vehicles that a choice can delay: those that reach the gore from 4 s before the chooser to 12 s after.
 NEIGHBOURS_S = (-4.0, 12.0)
@@ -20,13 +19,7 @@ _BASELINE_GAIN = 0.005
 
 
 class MeasuredCosts:
-    def __init__(self, sumo: Sumo, loops: Loops) -> None:
-        self._sumo = sumo
-        self._starts = [loop.name for loop in (*loops.approach, *loops.inserted, *loops.on_ramp)]
-        self._gores = [loop.name for loop in (*loops.gore, *loops.on_ramp)]
-        self._ends = [loop.name for loop in (*loops.downstream, *loops.off_ramp)]
-        self._loss_at_start: dict[str, float] = {}
-        self._gore_time: dict[str, float] = {}
+    def __init__(self) -> None:
         self._surprises: dict[str, float] = {}
         self._finished: list[tuple[float, float]] = []  # gore time, and delay above the usual
         self._trials: deque[tuple[float, float, float]] = deque()  # the same, and the surprise
@@ -38,23 +31,15 @@ class MeasuredCosts:
         """`surprise` is 1 for a stayer and 0 for a bypasser, less the chance of staying."""
         self._surprises[vehicle] = surprise
 
-    def watch(self, now: float) -> None:
-        on_loop, time_loss = self._sumo.loop.getLastStepVehicleIDs, self._sumo.vehicle.getTimeLoss
-        for vehicle in (v for loop in self._starts for v in on_loop(loop) if v not in self._loss_at_start):
-            with contextlib.suppress(self._sumo.refusal):
-                self._loss_at_start[vehicle] = time_loss(vehicle)
-        for vehicle in (v for loop in self._gores for v in on_loop(loop) if v in self._loss_at_start):
-            self._gore_time.setdefault(vehicle, now)
-        for vehicle in (v for loop in self._ends for v in on_loop(loop) if v in self._gore_time):
-            gore_time, before = self._gore_time.pop(vehicle), self._loss_at_start.pop(vehicle)
-            with contextlib.suppress(self._sumo.refusal):
-                self._finish(vehicle, gore_time, time_loss(vehicle) - before)
+    def add_trips(self, trips: Iterable[Trip]) -> None:
+        for trip in trips:
+            self._finish(*trip)
 
-    def _finish(self, vehicle: str, gore_time: float, delay_s: float) -> None:
+    def _finish(self, gore_time: float, delay_s: float, vehicle: str | None) -> None:
         insort(self._finished, (gore_time, delay_s - self._usual_s))
         self._vehicles += 1
         self._usual_s += (delay_s - self._usual_s) * max(_BASELINE_GAIN, 1 / self._vehicles)
-        if vehicle in self._surprises:
+        if vehicle is not None and vehicle in self._surprises:
             self._trials.append((gore_time, delay_s - self._usual_own_s, self._surprises.pop(vehicle)))
             self._own += 1
             self._usual_own_s += (delay_s - self._usual_own_s) * max(10 * _BASELINE_GAIN, 1 / self._own)

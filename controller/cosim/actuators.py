@@ -1,0 +1,143 @@
+"""Carrying a strategy's commands out, one section's worth, and counting those that came to nothing."""
+
+from collections.abc import Callable
+
+from controller.cosim.commands import FirmCommands, GentleCommands
+from controller.cosim.connection import Sumo
+from controller.cosim.easing import Easing
+from controller.cosim.geometry import Geometry
+from controller.cosim.holds import Holds
+from controller.cosim.records import SectionRecord
+from controller.cosim.vehicles import ObeyingVehicle
+from scenarios.plan import Rules
+
+# Advice is followed in comfort, and never brings a vehicle to a stand on the freeway.
+ADVISED_DECELERATION_MS2, LEAST_ADVISED_MS = 1.5, 5.0
+
+
+class Actuators:
+    def __init__(
+        self,
+        sumo: Sumo,
+        geometry: Geometry,
+        record: SectionRecord,
+        rules: Rules,
+        step_s: float,
+        *,
+        colour: bool,
+        stepped: bool,
+    ) -> None:
+        """`stepped` says that the strategy has an `on_step`, so that stay and bypass commands count as holds."""
+        self.sumo, self.geometry, self.seed = sumo, geometry, rules.seed
+        self.place = record.section.name if record.number else ""
+        self.length_m = record.section.length_m
+        self.now = 0.0
+        self.active: dict[str, ObeyingVehicle] = {}  # those that need a look at each step
+        self._record, self._tally, self._step_s, self._stepped = record, record.tally, step_s, stepped
+        self.easing = Easing(sumo)
+        self.choices = FirmCommands(sumo, colour)
+        # Gentle commands slow a vehicle in lane 2, which is out of reach where only CAVs obey.
+        if rules.control.manner == "gentle" and rules.control.commands == "all":
+            self.choices = GentleCommands(sumo, colour, geometry, self.easing, record.section, step_s)
+        self._holds = Holds(sumo, geometry, step_s, record.tally)
+        self._advice: dict[str, float] = {}
+        self._followed: set[str] = set()
+
+    def choose(self, vehicle: ObeyingVehicle, command: str) -> None:
+        name = vehicle.id
+        passage = self._record.passages.get(name)
+        if passage is None or name in self._record.crossings:
+            self._tally["commands_ignored"] += 1
+            return
+        if passage.command == command and name in self.choices.held:
+            return
+        if passage.command or name in self.active:  # a change of mind, which holds only while in lane 1
+            if vehicle.lane != 1:
+                self._tally["commands_ignored"] += 1
+                return
+            self._holds.release(name)
+            self.choices.release(name)
+        passage.command = command
+        self.choices.give(name, command, self.now)
+        if self._stepped:
+            self.active[name] = vehicle
+
+    def is_bypassing(self, name: str) -> bool:
+        return name in self.choices.held and self._record.passages[name].command == "bypass"
+
+    def hold(self, vehicle: ObeyingVehicle, until_m: float) -> None:
+        if self._activate(vehicle):
+            self._withdraw_choice(vehicle.id)
+            self._holds.hold(vehicle, until_m)
+            self._holds.follow_up(vehicle, *vehicle.locate(), self.now)
+
+    def change_now(self, vehicle: ObeyingVehicle) -> None:
+        if not (direction := vehicle.direction_now()):
+            self._tally["commands_ignored"] += 1
+        elif vehicle.id not in self.choices.held and self._activate(vehicle):  # a bypasser is trying already
+            self._holds.ask_for_change(vehicle, direction, self.now)
+
+    def advise(self, vehicle: ObeyingVehicle, speed_ms: float | None) -> None:
+        if speed_ms is None:
+            self._advice.pop(vehicle.id, None)
+        elif self._activate(vehicle):
+            self._advice[vehicle.id] = max(speed_ms, LEAST_ADVISED_MS)
+
+    def follow(self, vehicle: ObeyingVehicle) -> None:
+        if self._activate(vehicle):
+            self._followed.add(vehicle.id)
+
+    def release(self, vehicle: ObeyingVehicle) -> None:
+        self._advice.pop(vehicle.id, None)
+        self._followed.discard(vehicle.id)
+        self._withdraw_choice(vehicle.id)
+        self._holds.release(vehicle.id)
+
+    def _withdraw_choice(self, name: str) -> None:
+        if name in self.choices.held:
+            self._record.passages[name].command = None
+            self.choices.release(name)
+
+    def _activate(self, vehicle: ObeyingVehicle) -> bool:
+        if vehicle.id not in self.active and vehicle.position_m >= self.length_m:
+            self._tally["commands_ignored"] += 1
+            return False
+        self.active[vehicle.id] = vehicle
+        self._record.steered.add(vehicle.id)
+        return True
+
+    def step_active(self, on_step: Callable[[ObeyingVehicle], None] | None) -> None:
+        for name, vehicle in list(self.active.items()):
+            try:
+                lane, row, position_m = vehicle.locate()
+                if position_m >= self.length_m:
+                    self.release(vehicle)
+                    self._holds.asked.pop(name, None)
+                self._holds.follow_up(vehicle, lane, row, position_m, self.now)
+                if on_step and self._is_commanded(name):
+                    on_step(vehicle)
+                if name in self._advice:
+                    self._keep_below(name, self._advice[name])
+                elif not (self._is_commanded(name) or name in self._holds.asked):
+                    del self.active[name]
+            except self.sumo.refusal:  # it has vanished
+                self._tally["commands_lost"] += self._holds.held.pop(name, None) is not None
+                self._holds.asked.pop(name, None)
+                self._advice.pop(name, None)
+                self._followed.discard(name)
+                del self.active[name]
+
+    def _is_commanded(self, name: str) -> bool:
+        return (
+            name in self._holds.held
+            or name in self._followed
+            or name in self._advice
+            or name in self.choices.held
+        )
+
+    def _keep_below(self, name: str, cap_ms: float) -> None:
+        vehicles = self.sumo.vehicle
+        excess_ms = vehicles.getSpeed(name) - cap_ms
+        if excess_ms + vehicles.getAccel(name) * self._step_s > 0:  # or it could be, after this step
+            rate = min(excess_ms / self._step_s, ADVISED_DECELERATION_MS2)
+            self.easing.ease(name, rate, self.now + self._step_s)

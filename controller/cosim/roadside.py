@@ -1,0 +1,103 @@
+"""A section as a strategy meets it: the road's measurements, its loops, and the ramp meter."""
+
+import contextlib
+from collections.abc import Container, Sequence
+
+from controller.cosim.connection import Sumo
+from controller.cosim.interface import LoopCounts, LoopReading, Place, Trip
+from controller.cosim.meter import RampMeter
+from controller.cosim.records import SectionRecord
+from controller.cosim.vehicles import number
+from scenarios.plan import Clock
+from scenarios.settings import Control
+from sumo_net.loops import Loops
+
+
+class TripTimer:
+    """The time that each vehicle loses between the loops before the weave and those after it."""
+
+    def __init__(self, sumo: Sumo, loops: Loops, told: Container[str]) -> None:
+        self._sumo, self._told = sumo, told
+        self._starts = [loop.name for loop in (*loops.approach, *loops.inserted, *loops.on_ramp)]
+        self._gores = [loop.name for loop in (*loops.gore, *loops.on_ramp)]
+        self._ends = [loop.name for loop in (*loops.downstream, *loops.off_ramp)]
+        self._loss_at_start: dict[str, float] = {}
+        self._gore_time: dict[str, float] = {}
+        self.finished: list[Trip] = []
+
+    def watch(self, now: float) -> None:
+        on_loop, time_loss = self._sumo.loop.getLastStepVehicleIDs, self._sumo.vehicle.getTimeLoss
+        for vehicle in (v for loop in self._starts for v in on_loop(loop) if v not in self._loss_at_start):
+            with contextlib.suppress(self._sumo.refusal):
+                self._loss_at_start[vehicle] = time_loss(vehicle)
+        for vehicle in (v for loop in self._gores for v in on_loop(loop) if v in self._loss_at_start):
+            self._gore_time.setdefault(vehicle, now)
+        for vehicle in (v for loop in self._ends for v in on_loop(loop) if v in self._gore_time):
+            gore_time, before = self._gore_time.pop(vehicle), self._loss_at_start.pop(vehicle)
+            with contextlib.suppress(self._sumo.refusal):
+                known = vehicle if vehicle in self._told else None
+                self.finished.append(Trip(gore_time, time_loss(vehicle) - before, known))
+
+
+class Roadside:
+    """Implements `interface.Section`, which documents it."""
+
+    def __init__(
+        self,
+        sumo: Sumo,
+        record: SectionRecord,
+        loops: Loops,
+        clock: Clock,
+        control: Control,
+        told: Container[str],
+    ) -> None:
+        section = record.section
+        self.name, self.length_m, self.approach_m = section.name, section.length_m, section.approach_m
+        self.mainline_lanes, self.speed_limit_ms = len(section.gore.lanes), section.weave[0].speed
+        self.step_s, self.control, self.drivers = clock.step_s, control, record.drivers
+        self.time_s, self.step = clock.begin_s, 0
+        self.counts = LoopCounts(0, 0, 0, 0)
+        self.stay_share: float | None = None
+        self.trips: Sequence[Trip] = ()
+        self._sumo, self._loops, self._ramp, self._told = sumo, loops, section.entrance, told
+        self._commanded = control.commands != "off" and (not control.only or section.name in control.only)
+        self._meter: RampMeter | None = None
+        self._timer: TripTimer | None = None
+
+    @property
+    def ramp_vehicles(self) -> int:
+        return sum(map(self._sumo.lane.getLastStepVehicleNumber, self._ramp.lane_ids))
+
+    @property
+    def ramp_length_m(self) -> float:
+        return self._ramp.length_m
+
+    def loops(self, place: Place) -> list[LoopReading]:
+        read = self._sumo.loop
+        return [
+            LoopReading(
+                read.getLastIntervalVehicleNumber(loop.name),
+                speed if (speed := read.getLastIntervalMeanSpeed(loop.name)) >= 0 and self.step else None,
+                min(read.getLastIntervalOccupancy(loop.name) / 100, 1.0) if self.step else 0.0,
+            )
+            for loop in getattr(self._loops, place)
+        ]
+
+    def meter(self, flow_vph: float | None) -> None:
+        if self._commanded:
+            self._meter = self._meter or RampMeter(self._sumo, self._ramp, self.step_s)
+            self._meter.flow_vph = None if flow_vph is None else number("meter", flow_vph)
+
+    def time_trips(self) -> None:
+        self._timer = self._timer or TripTimer(self._sumo, self._loops, self._told)
+
+    def watch(self, now: float) -> None:
+        if self._meter and (self._meter.flow_vph is not None or self._meter.stopping):
+            self._meter.step(now)
+        if self._timer:
+            self._timer.watch(now)
+
+    def close_interval(self, counts: LoopCounts, stay_share: float | None) -> None:
+        self.step, self.counts, self.stay_share = self.step + 1, counts, stay_share
+        if self._timer:
+            self.trips, self._timer.finished = self._timer.finished, []

@@ -1,0 +1,150 @@
+"""A vehicle that obeys, as a strategy meets it: what its sensors tell, and the commands that it takes."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from controller.cosim.geometry import LEFT, RIGHT
+from controller.cosim.interface import Movement, Neighbour, Neighbours, Side
+from scenarios.chances import chances
+
+if TYPE_CHECKING:
+    from controller.cosim.actuators import Actuators
+
+# The bits of getNeighbors: to the right, ahead.
+_LOOKS = {"left": (0b10, 0b00), "right": (0b11, 0b01)}
+
+
+class ObeyingVehicle:
+    """Implements `interface.Vehicle`, which documents it. A strategy may set attributes of its own on it."""
+
+    _row, _position_m = 1, -math.inf  # as last known, for the inside of a complex junction
+
+    def __init__(
+        self, name: str, movement: Movement, driver: int, draws: tuple[float, ...], actuators: "Actuators"
+    ) -> None:
+        self.id, self.movement, self.driver = name, movement, driver
+        self._draws, self._actuators, self._sumo = draws, actuators, actuators.sumo.vehicle
+
+    @property
+    def lane(self) -> int:
+        self.locate()
+        return self._row
+
+    @property
+    def position_m(self) -> float:
+        self.locate()
+        return self._position_m
+
+    def locate(self) -> tuple[str, int, float]:
+        """SUMO's lane, the model's lane, and the position. Past the weave that stays at the weave's length."""
+        lane = self._sumo.getLaneID(self.id)
+        if (place := self._actuators.geometry.lanes.get(lane)) is not None:
+            along_m = 0.0 if place.in_junction else self._sumo.getLanePosition(self.id)
+            self._row, self._position_m = place.row, place.start_m + along_m
+        elif not lane.startswith(":"):
+            self._position_m = self._actuators.length_m
+        return lane, self._row, self._position_m
+
+    @property
+    def speed_ms(self) -> float:
+        return self._sumo.getSpeed(self.id)
+
+    @property
+    def desired_speed_ms(self) -> float:
+        return self._sumo.getAllowedSpeed(self.id)
+
+    @property
+    def speed_factor(self) -> float:
+        return self._sumo.getSpeedFactor(self.id)
+
+    @property
+    def length_m(self) -> float:
+        return self._sumo.getLength(self.id)
+
+    @property
+    def delay_s(self) -> float:
+        return self._sumo.getTimeLoss(self.id)
+
+    @property
+    def needs_change(self) -> bool:
+        return self.direction(self.lane) != 0
+
+    def direction(self, row: int) -> int:
+        """Which way it has to move from this lane, if any."""
+        if self.movement == "enter":
+            return LEFT if row <= 0 else 0
+        if self.movement == "exit":
+            return RIGHT if row >= 1 else 0
+        return LEFT if row == 1 and self._actuators.is_bypassing(self.id) else 0
+
+    def chances(self) -> tuple[float, float]:
+        # Along a corridor a vehicle keeps its driver, and draws afresh at each section.
+        place = self._actuators.place
+        _, first, second = chances(self._actuators.seed, f"{self.id} {place}") if place else self._draws
+        return first, second
+
+    def leader(self, within_m: float = 200.0) -> Neighbour | None:
+        ahead = self._sumo.getLeader(self.id, float(within_m))
+        return Neighbour(ahead[1], self._sumo.getSpeed(ahead[0])) if ahead and ahead[0] else None
+
+    def neighbours(self, side: Side) -> Neighbours:
+        ahead, behind = _LOOKS[side]
+        look, speed_of = self._sumo.getNeighbors, self._sumo.getSpeed
+        return Neighbours(
+            [Neighbour(gap_m, speed_of(other)) for other, gap_m in look(self.id, ahead)],
+            [Neighbour(gap_m, speed_of(other)) for other, gap_m in look(self.id, behind)],
+        )
+
+    def gap_is_free(self) -> bool:
+        if not (direction := self.direction_now()):
+            return False
+        ahead, behind = _LOOKS["left" if direction == LEFT else "right"]
+        look = self._sumo.getNeighbors
+        return all(self._is_secure(self.id, other, gap_m) for other, gap_m in look(self.id, ahead)) and all(
+            self._is_secure(other, self.id, gap_m) for other, gap_m in look(self.id, behind)
+        )
+
+    def direction_now(self) -> int:
+        """Like `direction`, but 0 where that lane is not beside it: a gore is still between, or behind it."""
+        lane, row, position_m = self.locate()
+        direction = self.direction(row)
+        across_gore = position_m < 0 and min(row, row + direction) <= 0
+        return (
+            0 if across_gore or lane.startswith(":") or position_m >= self._actuators.length_m else direction
+        )
+
+    def _is_secure(self, follower: str, leader: str, gap_m: float) -> bool:
+        sumo = self._sumo
+        speeds = sumo.getSpeed(follower), sumo.getSpeed(leader)
+        return gap_m >= sumo.getSecureGap(follower, *speeds, sumo.getDecel(leader), leader)
+
+    def stay(self) -> None:
+        self._actuators.choose(self, "stay")
+
+    def bypass(self) -> None:
+        self._actuators.choose(self, "bypass")
+
+    def keep_lane(self) -> None:
+        self._actuators.hold(self, math.inf)
+
+    def change_after(self, position_m: float) -> None:
+        self._actuators.hold(self, number("change_after", position_m))
+
+    def change_now(self) -> None:
+        self._actuators.change_now(self)
+
+    def advise_speed(self, speed_ms: float | None) -> None:
+        self._actuators.advise(self, None if speed_ms is None else number("advise_speed", speed_ms))
+
+    def follow(self) -> None:
+        self._actuators.follow(self)
+
+    def release(self) -> None:
+        self._actuators.release(self)
+
+
+def number(command: str, value: Any) -> float:
+    """A plain float, as libsumo refuses NumPy's."""
+    if math.isnan(value):
+        raise ValueError(f"{command} was given NaN")
+    return float(value)

@@ -1,0 +1,50 @@
+"""The paper's controller: through vehicles stay or bypass by their drivers' policies, which evolve."""
+
+import numpy as np
+
+from controller.cosim.interface import Section, Strategy, Vehicle
+from controller.game.costs import Costs
+from controller.strategies.draws import SCORES, Ranks
+from controller.strategies.feedback import MeasuredCosts
+
+
+class Game(Strategy):
+    """A vehicle stays with its driver's chance π. Once an interval, every driver takes a replicator step."""
+
+    movements = ("through",)
+    uses_policies = True
+
+    def on_start(self, section: Section) -> None:
+        self._score, self._ranks = SCORES[section.control.draw], Ranks()
+        self._feedback = MeasuredCosts() if section.control.feedback == "measured" else None
+        if self._feedback:
+            section.time_trips()
+
+    def on_vehicle(self, vehicle: Vehicle) -> None:
+        policies, control = self.section.drivers.policies, self.section.control
+        pi, (chance, exploring) = policies.pi.item(vehicle.driver), vehicle.chances()
+        if self._feedback and exploring < control.exploration:
+            everyone, cavs, _ = policies.means()
+            self._feedback.add_trial(
+                vehicle.id, (chance < pi) - (everyone if control.commands == "all" else cavs)
+            )
+        elif self._score:
+            chance = self._ranks.quantile(self._score(vehicle), chance)
+        if chance < pi:
+            vehicle.stay()
+        else:
+            vehicle.bypass()
+
+    def on_interval(self, section: Section) -> None:
+        drivers, demand = section.drivers, section.drivers.beliefs.mean()
+        if self._feedback:
+            self._feedback.add_trips(section.trips)
+        if section.stay_share is None or np.isnan(demand[0]):
+            return
+        if self._feedback is None:
+            drivers.learn(section.stay_share)
+        else:
+            private, social = (
+                np.array(self._feedback.advantages_s(section.time_s)) / section.control.seconds_per_cost
+            )
+            drivers.policies.step(private, social, Costs(demand, drivers.coefficients).slope)
