@@ -47,9 +47,16 @@ def compare(
         report=not no_report,
         progress=not quiet,
     )
-    from controller.report.compare_text import comparison_story, comparison_tables, folded_warnings
+    from controller.report.compare_text import (
+        comparison_story,
+        comparison_tables,
+        folded_warnings,
+        table_notes,
+    )
 
     print(*comparison_story(result.summary), sep="\n")
     for table in comparison_tables(result.summary):
         table.print()
+    for note in table_notes(result.summary):
+        print(note)
     o.finish(result.folder, folded_warnings(result.summary))

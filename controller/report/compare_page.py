@@ -11,6 +11,7 @@ from controller.report.compare_text import (
     comparison_tables,
     folded_warnings,
     split_parts,
+    table_notes,
     title,
 )
 from controller.report.figures import BLACK, BLUE, GREY, ORANGE, Captioned, new_figure, styled
@@ -30,7 +31,7 @@ def write_comparison_report(comparison: StoredComparison, folder: Path) -> Path:
         page.figure(shown.draw(), shown.caption)
     for table in comparison_tables(summary):
         page.table(table)
-    page.text(_method(summary), style="note")
+    page.text(*table_notes(summary), _method(summary), style="note")
     if comparison.scenario:
         page.details("The controlled scenario", to_toml(comparison.scenario))
     return page.save(folder)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from controller.cosim.launch import HARD_BRAKING_MS2
-from controller.report.run_text import MOVEMENT_NAMES
+from controller.report.run_text import MOVEMENT_NAMES, SEVERAL_SECTIONS_NOTE
 from controller.report.text import Table, number, seed_range, with_interval
 from controller.studies.compare_fields import ComparisonSummary, Contrast, Part, percent
 
@@ -182,6 +182,19 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
         if more := len(warnings[_ALIKE_SHOWN:]):
             shown[-1] += f" ({more} more like this are in comparison.json.)"
     return shown
+
+
+def table_notes(summary: ComparisonSummary) -> list[str]:
+    """Where the rows of the table of delays do not add up, and why."""
+    notes = [SEVERAL_SECTIONS_NOTE] if len(summary["sections"]) > 1 else []
+    left_out = summary["figures"]["through_without_driver"]
+    if max(left_out["uncontrolled"] or 0, left_out["controlled"] or 0) >= 1:
+        notes.append(
+            "The delays of CAVs and HDVs leave out through vehicles that had no choice of lane or never reached the "
+            f"approach: {number(left_out['uncontrolled'], '.0f')} a run without control, and "
+            f"{number(left_out['controlled'], '.0f')} with it."
+        )
+    return notes
 
 
 def comparison_tables(summary: ComparisonSummary) -> list[Table]:

@@ -10,6 +10,10 @@ MOVEMENT_NAMES = {
     "exit": "Exiting",
     "lane2": "Other through",
 }
+SEVERAL_SECTIONS_NOTE = (
+    "The delay of all vehicles counts each trip once. The delays by movement and by kind count a whole trip once "
+    "for each section that it passes, so they need not average to it."
+)
 
 
 def shares_table(summary: dict[str, Any]) -> Table:
@@ -75,7 +79,9 @@ def run_tables(summary: dict[str, Any]) -> list[Table]:
 
 
 def gap_notes(summary: dict[str, Any]) -> list[str]:
+    """What a reader of the tables should know: why a figure is missing, or does not add up."""
     by_reason: dict[str, list[str]] = {}
     for name, reason in summary["gaps"].items():
         by_reason.setdefault(reason, []).append(name)
-    return [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
+    notes = [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
+    return [SEVERAL_SECTIONS_NOTE, *notes] if len(summary.get("sections", [])) > 1 else notes

@@ -25,7 +25,7 @@ FIGURES = (
     *(f"delay_{group}_s" for group in ("through", "enter", "exit", "lane2", "cav", "hdv")),
     *("throughput_vph", "lane_changes", "hard_braking", "emergency_braking", "co2_kg"),
     *("stopped_weaving_vehicles", "collisions", "teleports", "never_inserted", "missed_exits", "vehicles"),
-    *("stay_share", "equilibrium", "compliance", "commands"),
+    *("stay_share", "equilibrium", "compliance", "commands", "through_without_driver"),
     *("speed_kmh", "density_veh_km_lane", "travel_time_s", "breakdown", "over_capacity"),
 )
 SECTION_FIGURES = (

@@ -7,6 +7,7 @@ import pytest
 import controller
 from controller.report.run_page import run_figures
 from controller.report.run_story import story
+from controller.report.run_text import MOVEMENT_NAMES, SEVERAL_SECTIONS_NOTE, gap_notes, road_table
 
 PUT = "The controller put this share on the road"
 
@@ -77,3 +78,25 @@ def test_a_recovery_is_timed_only_where_the_share_had_to_move_and_had_the_time()
     shock = after({"shares": [0.2, 0.2, 0.6]})
     assert f"The share took {shock.summary['recovery_steps']} steps" in words(shock)
     assert "too soon" in words(after({"step": 395, "shares": [0.2, 0.2, 0.6]}))
+
+
+def test_the_table_of_delays_is_that_of_the_vehicles(usual):
+    means = usual.vehicles.groupby("movement")["delay_s"].mean()
+    rows = dict(road_table(usual.summary).rows)
+    assert [rows[f"Delay, {label.lower()}"] for label in MOVEMENT_NAMES.values()] == [
+        f"{means[name]:.1f} s" for name in MOVEMENT_NAMES
+    ]
+
+
+def test_the_line_of_the_share_counts_vehicles_and_not_steps(usual):
+    figure = next(shown for shown in run_figures(usual) if shown.name == "share").draw()
+    (line,) = (line for line in figure.axes[0].lines if line.get_label() == "SUMO")
+    stayed = usual.vehicles["realised"].dropna() == "stay"
+    assert line.get_ydata()[6] == pytest.approx(stayed.mean())  # its window holds all 12 steps
+
+
+def test_with_several_sections_a_note_says_why_the_delays_by_movement_do_not_average_to_the_whole(usual):
+    corridor = run(road__weaves=2)
+    assert corridor.vehicles["delay_s"].mean() > corridor.summary["delay_s"]
+    assert SEVERAL_SECTIONS_NOTE in gap_notes(corridor.summary)
+    assert SEVERAL_SECTIONS_NOTE not in gap_notes(usual.summary)

@@ -7,7 +7,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from controller import InputError
-from controller.report.compare_text import comparison_story, comparison_tables, folded_warnings, headline
+from controller.report.compare_text import (
+    comparison_story,
+    comparison_tables,
+    folded_warnings,
+    headline,
+    table_notes,
+)
 from controller.studies.compare_precision import SeedPlan
 from controller.studies.compare_summary import paired_change, summarise_arms
 
@@ -180,3 +186,35 @@ def test_rounds_grow_by_half_and_end_at_the_limit():
 def test_a_plan_of_seeds_that_cannot_be_is_refused(arguments):
     with pytest.raises(InputError):
         SeedPlan(*arguments)
+
+
+def test_of_two_middle_seeds_the_one_that_is_worse_for_control_is_shown():
+    assert summarise_arms(made_up(uncontrolled=[10] * 4, controlled=[9, 12, 8, 7]))["median_seed"] == 1
+
+
+@pytest.mark.parametrize(("waiting", "over"), [(10, False), (11, True)])
+def test_a_released_run_is_over_capacity_by_that_releases_rule(waiting, over):
+    run = {"delay_s": 1, "vehicles": 1000, "never_inserted": waiting}
+    (arms,) = made_up(uncontrolled=[run], controlled=[run])
+    del arms["controlled"]["over_capacity"]
+    assert summarise_arms([arms])["over_capacity"] is over
+
+
+def test_each_figure_stands_under_its_own_label():
+    shown = {"hard_braking": "Vehicles braking over 4 m/s²", "throughput_vph": "Throughput, veh/h"}
+    shown |= {"delay_enter_s": "Entering", "delay_exit_s": "Exiting", "delay_cav_s": "Lane-1 through CAVs"}
+    shown |= {"delay_hdv_s": "Lane-1 through HDVs", "collisions": "Collisions", "teleports": "Teleports"}
+    before = dict.fromkeys([*shown, "delay_s", "emergency_braking"], 100) | {"over_capacity": True}
+    after = {name: 101 + place for place, name in enumerate(shown)} | {"delay_s": 50}
+    summary = summarise_arms(made_up(uncontrolled=[before], controlled=[after]))
+    changes = {row[0]: row[3] for table in comparison_tables(summary) for row in table.rows}
+    assert [changes[label] for label in shown.values()] == [f"+{n}.0" for n in range(1, 9)]
+    assert comparison_story(summary)[-1].endswith("steadier measure; its change in percent is +2.0.")
+
+
+def test_vehicles_left_out_of_the_delays_by_kind_are_counted_in_a_note():
+    def notes(*counts):
+        before, after = ([{"delay_s": 1, "through_without_driver": count}] for count in counts)
+        return table_notes(summarise_arms(made_up(uncontrolled=before, controlled=after)))
+
+    assert notes(0, 0) == [] and notes(238, 7)[0].endswith("238 a run without control, and 7 with it.")
