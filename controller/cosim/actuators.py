@@ -71,8 +71,8 @@ class Actuators:
             self._holds.hold(vehicle, until_m)
             self._holds.follow_up(vehicle, *vehicle.locate(), self.now)
 
-    def change_now(self, vehicle: ObeyingVehicle) -> None:
-        if not (direction := vehicle.direction_now()):
+    def change_now(self, vehicle: ObeyingVehicle, direction: int) -> None:
+        if not direction or self._holds.would_strand(vehicle, direction):
             self._tally["commands_ignored"] += 1
         elif vehicle.id not in self.choices.held and self._activate(vehicle):  # a bypasser is trying already
             self._holds.ask_for_change(vehicle, direction, self.now)

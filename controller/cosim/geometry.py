@@ -21,6 +21,7 @@ class LanePlace(NamedTuple):
 class Geometry:
     def __init__(self, sumo: Sumo, net: Net, section: Section) -> None:
         self._permitted, self._section = sumo.lane.getChangePermissions, section
+        self._net, self._changes = net, dict[tuple[str, int, str], bool]()
         self.lanes: dict[str, LanePlace] = {}  # from the approach and the on-ramp to the diverge gore
         start_m = -sum(stretch.length_m for stretch in section.approach)
         for stretch in (*section.approach, *section.weave):
@@ -36,12 +37,28 @@ class Geometry:
                 self.lanes[link.getViaLaneID()] = LanePlace(row, start_m + stretch.length_m, True)
         self.lanes.pop("", None)
 
+    def can_change(self, lane: str, direction: int, vehicle_class: str) -> bool:
+        """Whether a lane lies on that side, open to this class, with no solid line between."""
+        key = (lane, direction, vehicle_class)
+        if key not in self._changes:
+            edge, _, index = lane.rpartition("_")
+            beside = f"{edge}_{int(index) + direction}"
+            self._changes[key] = (
+                beside in self.lanes
+                and not lane.startswith(":")
+                and self._allows(lane, direction, vehicle_class)
+                and (vehicle_class == "ignoring" or self._net.getLane(beside).allows(vehicle_class))
+            )
+        return self._changes[key]
+
     def solid_lines(self, edge: str, vehicle_class: str) -> list[str]:
         """The lanes whose markings keep a vehicle on this approach edge from bypassing; none if it can."""
         edges = [stretch.edge for stretch in self._section.approach]
         ahead = self._section.approach[edges.index(edge) :]
         closed = [part for part in ahead if not self._allows(part.lane_ids[0], LEFT, vehicle_class)]
         open_m = sum(part.length_m for part in ahead if part not in closed)
+        if ahead[0] is self._section.approach[0] and ahead[0] not in closed:
+            open_m -= self._section.start_m
         return [part.lane_ids[0] for part in closed] if open_m < _USABLE_M else []
 
     def last_chance_to_bypass_m(self) -> float:

@@ -13,6 +13,7 @@ HELD = 0b10_00_00_00_00
 # The room that a vehicle is left for its last lane change, and for each one before that.
 LAST_CHANGE_M, LAST_CHANGE_S = 50.0, 2.5
 EARLIER_CHANGE_M, EARLIER_CHANGE_S = 100.0, 5.0
+_FASTEST_MS = 45.0
 _DRIFT_S = 5.0  # on sublanes a request must last while the vehicle drifts across
 
 
@@ -21,6 +22,13 @@ class _Hold:
     own_mode: int
     until_m: float
     had_to_change: bool
+    safe_until_m: float = -math.inf  # up to here, no speed could leave it short of room
+
+
+def _room_m(changes: int, speed: float) -> float:
+    return max(LAST_CHANGE_M, LAST_CHANGE_S * speed) + (changes - 1) * max(
+        EARLIER_CHANGE_M, EARLIER_CHANGE_S * speed
+    )
 
 
 class Holds:
@@ -50,6 +58,17 @@ class Holds:
             # SUMO counts the request's last instant as a step too.
             self._vehicle.changeLaneRelative(vehicle.id, direction, self._request_s - self._step_s / 2)
 
+    def would_strand(self, vehicle: ObeyingVehicle, direction: int) -> bool:
+        """Whether a change that way leads off its route, with too little road left to come back."""
+        lane, row, position_m = vehicle.locate()
+        if direction == vehicle.direction(row):
+            return False
+        edge, _, index = lane.rpartition("_")
+        beside, needs = f"{edge}_{int(index) + direction}", vehicle.direction(row + direction)
+        vehicle_class = self._vehicle.getVehicleClass(vehicle.id)
+        end_m, changes = self._deadline(vehicle.id, vehicle_class, beside, row + direction, needs)
+        return position_m >= end_m - _room_m(changes + 1, vehicle.speed_ms)
+
     def follow_up(self, vehicle: ObeyingVehicle, lane: str, row: int, position_m: float, now: float) -> None:
         """Note how a request went, and end a hold that has done its work or has run out of room."""
         name = vehicle.id
@@ -58,12 +77,14 @@ class Holds:
             if row != from_row or now >= deadline_s - 1e-6:
                 self._tally["changes_refused"] += row == from_row
                 del self.asked[name]
+                if name in self.held:
+                    self.held[name].safe_until_m = -math.inf
         if (hold := self.held.get(name)) is None:
             return
         direction = vehicle.direction(row)
         if position_m >= hold.until_m or (hold.had_to_change and not direction):
             self.release(name)
-        elif self._is_out_of_room(name, lane, row, position_m, direction):
+        elif position_m >= hold.safe_until_m and self._is_out_of_room(name, lane, row, position_m, direction):
             self._tally["holds_cut_short"] += math.isfinite(hold.until_m)
             self.release(name)
 
@@ -78,9 +99,11 @@ class Holds:
         if key not in self._deadlines:
             self._deadlines[key] = self._deadline(name, key[1], lane, row, direction)
         (end_m, changes), speed = self._deadlines[key], self._vehicle.getSpeed(name)
-        needed_m = max(LAST_CHANGE_M, LAST_CHANGE_S * speed)
-        needed_m += (changes - 1) * max(EARLIER_CHANGE_M, EARLIER_CHANGE_S * speed)
-        return position_m + speed * self._step_s / 2 >= end_m - needed_m
+        # It is looked at again within 200 m all the same, as its route may change.
+        self.held[name].safe_until_m = min(
+            end_m - _room_m(changes, _FASTEST_MS + 10 * self._step_s), position_m + 200
+        )
+        return position_m + speed * self._step_s / 2 >= end_m - _room_m(changes, speed)
 
     def _deadline(
         self, name: str, vehicle_class: str, lane: str, row: int, direction: int

@@ -102,8 +102,8 @@ class Vehicle(Protocol):
     def neighbours(self, side: Side) -> Neighbours:
         """The vehicles just ahead and just behind in the next lane."""
 
-    def gap_is_free(self) -> bool:
-        """Whether it could change now to the lane that it needs, with neither it nor its new follower braking."""
+    def gap_is_free(self, side: Side | None = None) -> bool:
+        """Whether it could change lane now with nobody braking: to `side`, or else to the lane that it needs."""
 
     def stay(self) -> None:
         """Keep a through vehicle in lane 1 up to the merge gore."""
@@ -117,8 +117,8 @@ class Vehicle(Protocol):
     def change_after(self, position_m: float) -> None:
         """Hold its lane until this far past the merge gore, then drive on its own."""
 
-    def change_now(self) -> None:
-        """Change to the lane that it needs in the next step, if that is safe."""
+    def change_now(self, side: Side | None = None) -> None:
+        """Change lane in the next step, if that is safe: to `side`, or else to the lane that it needs."""
 
     def advise_speed(self, speed_ms: float | None) -> None:
         """Keep it at or below this speed until it leaves the weave. None takes the advice back."""

@@ -1,6 +1,7 @@
 """A section as a strategy meets it: the road's measurements, its loops, and the ramp meter."""
 
 import contextlib
+import math
 from collections.abc import Container, Sequence
 
 from controller.cosim.connection import Sumo
@@ -39,6 +40,34 @@ class TripTimer:
                 self.finished.append(Trip(gore_time, time_loss(vehicle) - before, known))
 
 
+class LoopCover:
+    """Occupancy, from when each vehicle came and went. TraCI's own figure runs about 5% low.
+
+    A loop is watched from the interval after it is first asked for.
+    """
+
+    def __init__(self, sumo: Sumo, interval_s: float) -> None:
+        self._sumo, self._interval_s = sumo, interval_s
+        self.asked_for: set[str] = set()
+        self.passes: dict[str, dict[str, tuple[float, float]]] = {}
+        self.occupancy: dict[str, float] = {}
+
+    def open_interval(self) -> None:
+        self.passes = {loop: {} for loop in self.asked_for}
+
+    def watch(self) -> None:
+        for loop, passes in self.passes.items():
+            for vehicle, _, came_s, went_s, _ in self._sumo.loop.getVehicleData(loop):
+                passes[vehicle] = (came_s, went_s if went_s >= 0 else math.inf)
+
+    def close_interval(self) -> None:
+        end_s = self._sumo.simulation.getTime()
+        start_s = end_s - self._interval_s
+        for loop, passes in self.passes.items():
+            covered_s = sum(max(0.0, min(went, end_s) - max(came, start_s)) for came, went in passes.values())
+            self.occupancy[loop] = min(covered_s / self._interval_s, 1.0)
+
+
 class Roadside:
     """Implements `interface.Section`, which documents it."""
 
@@ -61,6 +90,7 @@ class Roadside:
         self.trips: Sequence[Trip] = ()
         self._sumo, self._loops, self._ramp, self._told = sumo, loops, section.entrance, told
         self._commanded = control.commands != "off" and (not control.only or section.name in control.only)
+        self._cover = LoopCover(sumo, clock.interval_s)
         self._meter: RampMeter | None = None
         self._timer: TripTimer | None = None
 
@@ -73,14 +103,17 @@ class Roadside:
         return self._ramp.length_m
 
     def loops(self, place: Place) -> list[LoopReading]:
-        read = self._sumo.loop
+        read, names = self._sumo.loop, [loop.name for loop in getattr(self._loops, place)]
+        self._cover.asked_for.update(names)
+        if not self.step:
+            return [LoopReading(0, None, 0.0)] * len(names)
         return [
             LoopReading(
-                read.getLastIntervalVehicleNumber(loop.name),
-                speed if (speed := read.getLastIntervalMeanSpeed(loop.name)) >= 0 and self.step else None,
-                min(read.getLastIntervalOccupancy(loop.name) / 100, 1.0) if self.step else 0.0,
+                read.getLastIntervalVehicleNumber(name),
+                speed if (speed := read.getLastIntervalMeanSpeed(name)) >= 0 else None,
+                self._cover.occupancy.get(name, max(read.getLastIntervalOccupancy(name) / 100, 0.0)),
             )
-            for loop in getattr(self._loops, place)
+            for name in names
         ]
 
     def meter(self, flow_vph: float | None) -> None:
@@ -96,8 +129,14 @@ class Roadside:
             self._meter.step(now)
         if self._timer:
             self._timer.watch(now)
+        if self._cover.passes:
+            self._cover.watch()
+
+    def open_interval(self) -> None:
+        self._cover.open_interval()
 
     def close_interval(self, counts: LoopCounts, stay_share: float | None) -> None:
         self.step, self.counts, self.stay_share = self.step + 1, counts, stay_share
+        self._cover.close_interval()
         if self._timer:
             self.trips, self._timer.finished = self._timer.finished, []

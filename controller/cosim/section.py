@@ -50,7 +50,7 @@ class SectionControl:
         self._sampler = TrafficSampler(sumo, record, self.geometry, lanes, loops)
         self.sample: Callable[[], None] = self._sampler.sample
         host.start(self._roadside)
-        self._policies = self._mean_policies()
+        self._open_interval()
 
     def watch(self, now: float) -> None:
         """One simulation step. The work is a few loops' vehicle lists, and each vehicle under a command."""
@@ -89,10 +89,11 @@ class SectionControl:
         if self._host.on_interval:
             self._host.on_interval(self._roadside)
         self._release_strays()
-        self._policies = self._mean_policies()
+        self._open_interval()
 
-    def _mean_policies(self) -> tuple[float, float, float]:
-        return self.record.drivers.policies.means() if self._host.uses_policies else _NO_POLICIES
+    def _open_interval(self) -> None:
+        self._policies = self.record.drivers.policies.means() if self._host.uses_policies else _NO_POLICIES
+        self._roadside.open_interval()
 
     def _release_strays(self) -> None:
         """Vehicles that will never cross the gore as through vehicles: removed, teleported or rerouted."""

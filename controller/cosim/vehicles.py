@@ -10,6 +10,7 @@ from scenarios.chances import chances
 if TYPE_CHECKING:
     from controller.cosim.actuators import Actuators
 
+_DIRECTIONS = {"left": LEFT, "right": RIGHT}
 # The bits of getNeighbors: to the right, ahead.
 _LOOKS = {"left": (0b10, 0b00), "right": (0b11, 0b01)}
 
@@ -17,7 +18,8 @@ _LOOKS = {"left": (0b10, 0b00), "right": (0b11, 0b01)}
 class ObeyingVehicle:
     """Implements `interface.Vehicle`, which documents it. A strategy may set attributes of its own on it."""
 
-    _row, _position_m = 1, -math.inf  # as last known, for the inside of a complex junction
+    _place = ("", 1, -math.inf)  # as last known
+    _located_s = math.nan
 
     def __init__(
         self, name: str, movement: Movement, driver: int, draws: tuple[float, ...], actuators: "Actuators"
@@ -27,23 +29,23 @@ class ObeyingVehicle:
 
     @property
     def lane(self) -> int:
-        self.locate()
-        return self._row
+        return self.locate()[1]
 
     @property
     def position_m(self) -> float:
-        self.locate()
-        return self._position_m
+        return self.locate()[2]
 
     def locate(self) -> tuple[str, int, float]:
         """SUMO's lane, the model's lane, and the position. Past the weave that stays at the weave's length."""
-        lane = self._sumo.getLaneID(self.id)
-        if (place := self._actuators.geometry.lanes.get(lane)) is not None:
-            along_m = 0.0 if place.in_junction else self._sumo.getLanePosition(self.id)
-            self._row, self._position_m = place.row, place.start_m + along_m
-        elif not lane.startswith(":"):
-            self._position_m = self._actuators.length_m
-        return lane, self._row, self._position_m
+        if self._located_s != self._actuators.now:
+            lane, (_, row, position_m) = self._sumo.getLaneID(self.id), self._place
+            if (place := self._actuators.geometry.lanes.get(lane)) is not None:
+                along_m = 0.0 if place.in_junction else self._sumo.getLanePosition(self.id)
+                row, position_m = place.row, place.start_m + along_m
+            elif not lane.startswith(":"):
+                position_m = self._actuators.length_m
+            self._place, self._located_s = (lane, row, position_m), self._actuators.now
+        return self._place
 
     @property
     def speed_ms(self) -> float:
@@ -95,8 +97,8 @@ class ObeyingVehicle:
             [Neighbour(gap_m, speed_of(other)) for other, gap_m in look(self.id, behind)],
         )
 
-    def gap_is_free(self) -> bool:
-        if not (direction := self.direction_now()):
+    def gap_is_free(self, side: Side | None = None) -> bool:
+        if not (direction := self.direction_now(side)):
             return False
         ahead, behind = _LOOKS["left" if direction == LEFT else "right"]
         look = self._sumo.getNeighbors
@@ -104,14 +106,14 @@ class ObeyingVehicle:
             self._is_secure(other, self.id, gap_m) for other, gap_m in look(self.id, behind)
         )
 
-    def direction_now(self) -> int:
-        """Like `direction`, but 0 where that lane is not beside it: a gore is still between, or behind it."""
+    def direction_now(self, side: Side | None) -> int:
+        """The way to `side`, or to the lane that it needs; 0 where it could not change that way from here."""
         lane, row, position_m = self.locate()
-        direction = self.direction(row)
-        across_gore = position_m < 0 and min(row, row + direction) <= 0
-        return (
-            0 if across_gore or lane.startswith(":") or position_m >= self._actuators.length_m else direction
-        )
+        direction = _DIRECTIONS[side] if side else self.direction(row)
+        if not direction or position_m >= self._actuators.length_m:
+            return 0
+        geometry = self._actuators.geometry
+        return direction if geometry.can_change(lane, direction, self._sumo.getVehicleClass(self.id)) else 0
 
     def _is_secure(self, follower: str, leader: str, gap_m: float) -> bool:
         sumo = self._sumo
@@ -130,8 +132,8 @@ class ObeyingVehicle:
     def change_after(self, position_m: float) -> None:
         self._actuators.hold(self, number("change_after", position_m))
 
-    def change_now(self) -> None:
-        self._actuators.change_now(self)
+    def change_now(self, side: Side | None = None) -> None:
+        self._actuators.change_now(self, self.direction_now(side))
 
     def advise_speed(self, speed_ms: float | None) -> None:
         self._actuators.advise(self, None if speed_ms is None else number("advise_speed", speed_ms))

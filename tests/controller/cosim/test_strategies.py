@@ -118,6 +118,22 @@ def test_no_command_makes_a_vehicle_miss_its_exit(road):
     assert result.vehicles.query("step < 10")["arrived"].all()
 
 
+def test_no_lane_change_is_asked_for_that_would_strand_a_vehicle():
+    class AlwaysLeft(controller.Strategy):
+        movements = ("exit",)
+
+        def on_vehicle(self, vehicle):
+            vehicle.follow()
+
+        def on_step(self, vehicle):
+            vehicle.change_now("left")
+
+    result = run(AlwaysLeft, demand__other_vph=900, road__mainline_lanes=3, steps=16)
+    assert result.summary["changes_asked"] > 20 and result.summary["commands_ignored"] > 20
+    assert result.summary["missed_exits"] == result.summary["blocked_s"] == 0
+    assert result.vehicles.query("step < 10")["arrived"].all()
+
+
 def test_commands_that_cannot_apply_are_counted():
     class Muddled(controller.Strategy):
         movements = ("enter",)
@@ -178,7 +194,7 @@ def test_loop_readings_are_those_of_sumos_file(tmp_path):
     ]
     for name, field, scale in (("nVehContrib", 0, 1), ("speed", 1, 1), ("occupancy", 2, 100)):
         ours = [scale * reading[field] for reading in read[3:]]
-        assert np.mean(ours) == pytest.approx(np.mean([float(row.get(name)) for row in rows[3:]]), rel=0.05)
+        assert np.mean(ours) == pytest.approx(np.mean([float(row.get(name)) for row in rows[3:]]), rel=0.01)
 
 
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
