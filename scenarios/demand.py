@@ -1,47 +1,71 @@
-"""Demand over time: the flow of each movement in each control interval."""
+"""Demand over time: from what a scenario says of its traffic to each movement's flow in each control interval."""
 
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.settings import MAX_STEPS, Counts, Demand, Scenario
+from scenarios.demand_keys import VOLUME_KEYS, Change, Counts, Demand
+from scenarios.keys import MAX_STEPS
+from scenarios.settings import Scenario
+from sumo_net.hcm import impossible_volumes
 from sumo_net.routes import Flows
 from sumo_net.support.errors import InputError
 
-_ROWS = ("n_enter", "n_exit", "n_2", "through_vph", "other_vph")
+Series = NDArray[np.float64]
+
+_SHARES = ("n_enter", "n_exit", "n_2")
 
 
-def scripted_flows(demand: Demand, steps: int) -> Flows:
-    """The base demand, with its steps, ramps and sine waves."""
+def scripted_flows(demand: Demand, steps: int, lanes: int = 2, natural: bool = False) -> Flows:
+    """The flows of a typed demand, with its changes and waves. Volumes are spread over `lanes` lanes."""
+    series = _scripted_series(demand, steps)
+    factor = series["factor"] * demand.scale
+    if demand.volumes:
+        volumes = np.array([series[key] for key in VOLUME_KEYS])
+        _, first_steps = np.unique(volumes, axis=1, return_index=True)
+        for step in np.sort(first_steps):
+            if problem := impossible_volumes(*volumes[:, step]):
+                raise InputError(f"demand, at step {step} of its changes and waves: {problem}.")
+        return _spread_over_lanes(volumes, lanes, natural).scaled(factor)
+    enter, leave, lane2 = (series[share] * series["other_vph"] for share in _SHARES)
+    outer = lane2 if demand.outer_lane_vph is None else np.full(steps, demand.outer_lane_vph)
+    return Flows(series["through_vph"], enter, leave, lane2, outer).scaled(factor)
+
+
+def _scripted_series(demand: Demand, steps: int) -> dict[str, Series]:
+    """Each quantity that a change or a wave can move, by step."""
     time = np.arange(steps)
-    base = [*_normalised(demand.shares), demand.through_vph, demand.other_vph]
-    series = np.tile(np.array(base)[:, None], steps)
+    base = dict.fromkeys(VOLUME_KEYS, 0.0) | {"factor": 1.0} | _quantities(demand)
+    series = {name: np.full(steps, float(value)) for name, value in base.items()}
     for change in sorted(demand.changes, key=lambda change: change.step):
         if change.step < steps:
-            shares = _normalised(change.shares) if change.shares else [None] * 3
             progress = np.minimum((time[change.step :] - change.step + 1) / max(change.ramp_steps, 1), 1)
-            for row, target in zip(series, [*shares, change.through_vph, change.other_vph], strict=True):
-                if target is not None:
-                    row[change.step :] = row[max(change.step - 1, 0)] * (1 - progress) + target * progress
+            for name, target in _quantities(change).items():
+                row = series[name]
+                row[change.step :] = row[max(change.step - 1, 0)] * (1 - progress) + target * progress
 
     for number, wave in enumerate(demand.waves):
-        index = _ROWS.index(wave.target)
         phase = 2 * np.pi * np.maximum(time - wave.start_step, 0) / wave.period_steps
-        swung = series[index] + wave.amplitude * np.sin(phase)
-        if swung.min() < -1e-9 or (index < 3 and swung.max() > 1 + 1e-9):
+        before = series[wave.target]
+        swung = before + wave.amplitude * np.sin(phase)
+        if swung.min() < -1e-9 or (wave.target in _SHARES and swung.max() > 1 + 1e-9):
             raise InputError(
                 f"demand.waves[{number}]: {wave.target} would run from {swung.min():.3g} to "
                 f"{swung.max():.3g}, which is out of range. Lower the amplitude."
             )
-        if index < 3:
-            series[:3] *= (1 - swung) / np.maximum(1 - series[index], 1e-12)
-        series[index] = swung
+        for share in _SHARES if wave.target in _SHARES else ():
+            series[share] = series[share] * ((1 - swung) / np.maximum(1 - before, 1e-12))
+        series[wave.target] = swung
+    return {name: row.clip(min=0) for name, row in series.items()}
 
-    series = series.clip(min=0)
-    enter, leave, lane2 = series[:3] * series[4]
-    outer = lane2 if demand.outer_lane_vph is None else np.full(steps, demand.outer_lane_vph)
-    return Flows(series[3], enter, leave, lane2, outer)
+
+def _quantities(table: Demand | Change) -> dict[str, float]:
+    given = {
+        name: getattr(table, name, None) for name in ("through_vph", "other_vph", "factor", *VOLUME_KEYS)
+    }
+    shares = dict(zip(_SHARES, _normalised(table.shares), strict=True)) if table.shares else {}
+    return shares | {name: value for name, value in given.items() if value is not None}
 
 
 def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows, list[str]]:
@@ -61,15 +85,32 @@ def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows
     mainline, enter, leave = (
         _resample(window.flow_vph[role], window.interval_s, interval_s, steps) for role in roles
     )
-    if (too_many := np.flatnonzero(leave > mainline + 1e-6)).size:
+    notes, typed = list(window.notes), scenario.demand.ramp_to_ramp_vph or 0
+    ramp_to_ramp = np.minimum(enter, leave).clip(max=typed)
+    if short := int((ramp_to_ramp < typed - 1e-6).sum()):
+        notes.append(
+            f"In {short} of {steps} steps a ramp counted less than demand.ramp_to_ramp_vph, "
+            "which was lowered to that count."
+        )
+    if (too_many := np.flatnonzero(leave > mainline + ramp_to_ramp + 1e-6)).size:
         raise InputError(
             f"demand.counts: {too_many[0] * interval_s / 60:g} min after {window.start}, more vehicles "
             "leave by off_ramp than arrive on mainline. Name a mainline series upstream of the on-ramp."
         )
-    # The model's exiting vehicles arrive in lane 2, and take their room from its through traffic.
-    lane2 = np.maximum(mainline / lanes - leave, 0)
-    each_other_lane = np.maximum(mainline - leave - lane2, 0) / (lanes - 1)
-    return Flows(each_other_lane, enter, leave, lane2, each_other_lane), window.notes
+    volumes = np.array([mainline, enter, leave, ramp_to_ramp])
+    flows = _spread_over_lanes(volumes, lanes, scenario.road.arrivals == "natural")
+    return flows.scaled(scenario.demand.scale), notes
+
+
+def _spread_over_lanes(volumes: NDArray[np.float64], lanes: int, natural: bool) -> Flows:
+    """Each lane gets an equal part of the mainline. `volumes` has a row for each of VOLUME_KEYS."""
+    mainline, on_ramp, off_ramp, ramp_to_ramp = volumes
+    enter, leave = (np.maximum(ramp - ramp_to_ramp, 0) for ramp in (on_ramp, off_ramp))
+    # Exiting vehicles take their room from the through traffic of their lane: lane 2 in the paper, else lane 1.
+    beside_exiting = np.maximum(mainline / lanes - leave, 0)
+    each_other_lane = np.maximum(mainline - leave - beside_exiting, 0) / (lanes - 1)
+    through, lane2 = (beside_exiting, each_other_lane) if natural else (each_other_lane, beside_exiting)
+    return Flows(through, enter, leave, lane2, each_other_lane, ramp_to_ramp)
 
 
 def _resample(vph: NDArray[np.float64], from_s: float, to_s: float, steps: int) -> NDArray[np.float64]:

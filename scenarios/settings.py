@@ -1,27 +1,33 @@
-"""Every key of a scenario, with its default and its limits."""
+"""Every key of a scenario, with its default and its limits. Those of [demand] are in demand_keys.py."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from scenarios.counts.options import CountOptions
+from scenarios.demand_keys import Demand
+from scenarios.keys import (
+    MAX_STEPS,
+    Angle,
+    Coefficient,
+    Flow,
+    OneOrMore,
+    Plain,
+    Rate,
+    Settings,
+    Share,
+    Speed,
+    Step,
+    Weight,
+    Word,
+    listed,
+    not_all_zero,
+)
+from scenarios.profiles import is_profile_name, profile_names
+from sumo_net.support.errors import suggest
 
 FORMAT = 1
-MAX_STEPS = 100_000
 MAX_DRIVER_STEPS = 2_000_000_000
-
-T = TypeVar("T")
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _not_all_zero(shares: list[float]) -> list[float]:
-    if sum(shares) <= 0:
-        raise ValueError("at least one share must be above 0")
-    return shares
 
 
 def _only_a_name(name: str) -> str:
@@ -30,45 +36,36 @@ def _only_a_name(name: str) -> str:
     return name
 
 
-Word = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]
-OneOrMore = Annotated[list[T], BeforeValidator(_listed)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Weight = Annotated[float, Field(ge=0, le=1e6)]
-Shares = Annotated[list[Weight], Field(min_length=3, max_length=3), AfterValidator(_not_all_zero)]
-Flow = Annotated[float, Field(ge=0, le=20_000)]
-Angle = Annotated[float, Field(ge=0, le=90)]
-Rate = Annotated[float, Field(gt=0, le=10)]
-Step = Annotated[int, Field(ge=0, le=MAX_STEPS)]
-Coefficient = Annotated[float, Field(ge=0, le=1e6)]
-
-Plain = bool | int | float | str
+def _profile_or_file(humans: str) -> str:
+    if not is_profile_name(humans):
+        return humans
+    if (name := humans.strip().lower()) not in profile_names():
+        advice = suggest(name, profile_names())
+        raise ValueError(f"no profile is named {name[:60]!a}. {advice} A file's name needs its extension")
+    return name
 
 
-class Settings(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True
-    )
+class DownstreamSpeed(Settings):
+    """From `step` on, the speed limit beyond the last weave: one for all lanes, or one for each from lane 1."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _ignore_letter_case(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        lowered = {str(key).lower(): value for key, value in data.items()}
-        if len(lowered) < len(data):
-            raise ValueError("two keys differ only in letter case; remove one")
-        return lowered
+    step: Step
+    speed_kmh: OneOrMore[Speed] = Field(min_length=1)
 
 
 class Road(Settings):
+    """The built-in road's shape, or a user's network, and how traffic arrives on it."""
+
     weave_length_m: float = Field(default=300, ge=50, le=2500)
     approach_length_m: float = Field(default=600, ge=50, le=5000)
     mainline_lanes: int = Field(default=2, ge=2, le=6)
     speed_kmh: float = Field(default=100, ge=30, le=160)
     weaves: int = Field(default=1, ge=1, le=50)
+    ramp_speed_kmh: float | None = Field(default=None, ge=10, le=160)
+    arrivals: Word[Literal["sorted", "natural"]] = "sorted"
+    downstream_speeds: list[DownstreamSpeed] = Field(default=[], max_length=10_000)
     net: str | None = None
     sumocfg: str | None = None
-    sections: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
+    sections: OneOrMore[Annotated[str, BeforeValidator(str)]] = Field(default=[])
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -81,59 +78,19 @@ class Road(Settings):
         return not (self.net or self.sumocfg)
 
 
-class Change(Settings):
-    """From `step` on, move to the given values: at once, or linearly over `ramp_steps`."""
+class Vehicles(Settings):
+    """How the vehicles that we generate are driven."""
 
-    step: Step
-    ramp_steps: Step = 0
-    through_vph: Flow | None = None
-    other_vph: Flow | None = None
-    shares: Shares | None = None
-
-    @model_validator(mode="after")
-    def _changes_something(self) -> Self:
-        if self.through_vph is None and self.other_vph is None and self.shares is None:
-            raise ValueError("give shares, through_vph or other_vph")
-        return self
-
-
-class Wave(Settings):
-    """A sine wave added to one quantity. When it is a share, the other two make room in proportion."""
-
-    target: Word[Literal["n_enter", "n_exit", "n_2", "through_vph", "other_vph"]] = "n_2"
-    amplitude: Flow
-    period_steps: float = Field(ge=2, le=MAX_STEPS)
-    start_step: Step = 0
-
-
-class Counts(CountOptions):
-    files: OneOrMore[str] = Field(min_length=1)
-    mainline: OneOrMore[str] = Field(min_length=1)
-    on_ramp: OneOrMore[str] = Field(min_length=1)
-    off_ramp: OneOrMore[str] = Field(min_length=1)
-
-
-class Demand(Settings):
-    through_vph: Flow = 900
-    other_vph: Flow = 1800
-    shares: Shares = [1, 1, 1]
-    outer_lane_vph: Flow | None = None
-    changes: list[Change] = Field(default=[], max_length=10_000)
-    waves: list[Wave] = Field(default=[], max_length=100)
-    counts: Counts | None = None
-
-    @model_validator(mode="after")
-    def _counts_stand_alone(self) -> Self:
-        if self.counts and (self.changes or self.waves):
-            raise ValueError("counts give the whole demand; remove changes and waves")
-        return self
+    humans: Annotated[str, AfterValidator(_profile_or_file)] = "sumo"
+    cavs: Word[Literal["human", "acc", "cacc"]] = "human"
+    truck_share: Share = 0
 
 
 class Fleet(Settings):
     size: int = Field(default=1000, ge=1, le=1_000_000)
     penetration: Share = 0.9
     theta_deg: Angle | Annotated[list[Angle], Field(min_length=1, max_length=1000)] = 90
-    theta_shares: Annotated[list[Weight], AfterValidator(_not_all_zero)] | None = None
+    theta_shares: Annotated[list[Weight], AfterValidator(not_all_zero)] | None = None
     eta: Rate = 0.08
     eta_cav: Rate | None = None
     eta_spread: float = Field(default=0, ge=0, le=3)
@@ -149,7 +106,7 @@ class Fleet(Settings):
 
     @property
     def angles_deg(self) -> list[float]:
-        return _listed(self.theta_deg)
+        return listed(self.theta_deg)
 
 
 class Sensing(Settings):
@@ -163,7 +120,7 @@ class Control(Settings):
     parameters: dict[str, Plain | list[Plain]] = Field(default={}, max_length=1000)
     interval_s: float = Field(default=30, ge=1, le=3600)
     commands: Word[Literal["all", "cav", "off"]] = "all"
-    only: OneOrMore[Annotated[str, BeforeValidator(str)]] = []
+    only: OneOrMore[Annotated[str, BeforeValidator(str)]] = Field(default=[])
     draw: Word[Literal["gaps", "speed", "independent"]] = "gaps"
     manner: Word[Literal["gentle", "firm"]] = "gentle"
     stay_share: Share | dict[str, Annotated[list[Share], Field(min_length=1)]] | None = None
@@ -216,7 +173,7 @@ class Sumo(Settings):
     step_s: float = Field(default=1.0, ge=0.01, le=5)
     lane_change_model: Literal["LC2013", "SL2015"] = "LC2013"
     devices: bool = False
-    args: list[Annotated[str, BeforeValidator(str)]] = []
+    args: list[Annotated[str, BeforeValidator(str)]] = Field(default=[])
 
 
 class Scenario(Settings):
@@ -228,6 +185,7 @@ class Scenario(Settings):
     warmup_steps: Step = 0
     road: Road = Road()
     demand: Demand = Demand()
+    vehicles: Vehicles = Vehicles()
     fleet: Fleet = Fleet()
     sensing: Sensing = Sensing()
     control: Control = Control()

@@ -4,88 +4,129 @@ import functools
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from scenarios.demand import counted_flows, scripted_flows
+from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
-from scenarios.settings import Scenario
+from scenarios.settings import Road, Scenario
 from scenarios.site import Options, Planned, Site, choose_sections, survey_users
 from sumo_net.build import NET_FILE, binding_distance, build_network
 from sumo_net.find import Net, Survey, survey
-from sumo_net.routes import ROUTES_FILE, Flows, write_routes
+from sumo_net.lanes import Access
+from sumo_net.route_file import place_vehicles, write_route_file
+from sumo_net.routes import ROUTES_FILE, Flows, Traffic, draw_traffic
 from sumo_net.sections import Section
+from sumo_net.speed_signs import SIGNS_FILE, Limit, write_speed_signs
 from sumo_net.staging import Staging
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_bytes
 
 MAX_VEHICLES = 2_000_000
 _SUBLANE_WIDTH_M = 0.8
+_SHAPE_KEYS = {
+    "weave_length_m",
+    "approach_length_m",
+    "mainline_lanes",
+    "speed_kmh",
+    "weaves",
+    "arrivals",
+    "ramp_speed_kmh",
+}
+
+
+@dataclass(frozen=True)
+class RoadFiles:
+    """The network: a user's, to be copied, or the built-in one's files."""
+
+    staging: Staging
+    built: dict[str, bytes]
+    net_file: str
+
+    def write(self, folder: Path) -> None:
+        self.staging.write(folder)
+        for name, data in self.built.items():
+            write_bytes(folder / name, data)
 
 
 @dataclass(frozen=True)
 class TrafficFiles:
     """All that is needed to write the network and the routes."""
 
-    staging: Staging
-    built_files: dict[str, bytes]
-    net_file: str
+    scenario: Scenario
+    road: RoadFiles
     net: Net
     sections: list[Section]
     flows: Flows
-    interval_s: float
-    seed: int
-    lane_change_model: str
+    population: Population
+    limits: list[Limit]
 
     def write(self, folder: Path) -> tuple[Options, Planned]:
-        self.staging.write(folder)
-        for name, data in self.built_files.items():
-            write_bytes(folder / name, data)
-        rng, model = np.random.default_rng([self.seed, 0]), self.lane_change_model
-        planned = write_routes(folder, self.net, self.sections, self.flows, self.interval_s, rng, model)
+        scenario, natural = self.scenario, self.scenario.road.arrivals == "natural"
+        self.road.write(folder)
+        traffic = self.draw(self.flows)
+        starts = list(place_vehicles(self.net, traffic.trips, self.population.kind_of, natural))
+        write_route_file(folder, traffic.routes, starts, scenario.sumo.lane_change_model)
         options = {
-            "net-file": self.net_file,
+            "net-file": self.road.net_file,
             "route-files": ROUTES_FILE,
             "time-to-teleport": "300",
             "collision.action": "teleport",
         }
-        if model == "SL2015":
+        if scenario.sumo.lane_change_model == "SL2015":
             options["lateral-resolution"] = str(_SUBLANE_WIDTH_M)
-        return options, planned
+        if natural and self._has_room_to_start_between_steps():
+            options["extrapolate-departpos"] = "true"
+        if self.limits:
+            write_speed_signs(folder, self.sections[-1].downstream, self.limits)
+            options["additional-files"] = SIGNS_FILE
+        movements = {start.trip.name: start.movement for start in starts}
+        return options, {trip.name: (trip.section, movements[trip.name]) for trip in traffic.trips}
+
+    def draw(self, flows: Flows) -> Traffic:
+        scenario = self.scenario
+        rng = np.random.default_rng([scenario.seed, 0])
+        return draw_traffic(
+            self.net, self.sections, flows, scenario.control.interval_s, rng, scenario.demand.weaving
+        )
+
+    def _has_room_to_start_between_steps(self) -> bool:
+        """Starting a step's drive down the road lets more vehicles in, but none may start beyond the first loop."""
+        return all(
+            section.start_m > 2 * section.approach[0].speed * self.scenario.sumo.step_s
+            for section in self.sections
+        )
 
 
 def open_our_traffic(scenario: Scenario) -> Site:
     """Read or build the road, and work out the flows on it. Nothing is written."""
-    road, staging, built_files = scenario.road, Staging(), dict[str, bytes]()
-    if road.net:
-        net_file, found = staging.add(Path(road.net)), survey_users(Path(road.net), road.approach_length_m)
-    else:
-        shape = (road.weave_length_m, road.approach_length_m, road.mainline_lanes, road.speed_kmh)
-        net_file, (built_files, found) = NET_FILE, _built_in(*shape, road.weaves, scenario.sumo.step_s)
-    sections = choose_sections(found, scenario, road.net or "The built-in road")
+    step_s = simulation_step(scenario)
+    road_files, found = _open_road(scenario.road, step_s)
+    sections = choose_sections(found, scenario, scenario.road.net or "The built-in road")
     if scenario.demand.counts and len(sections) > 1:
         raise InputError("demand.counts describes one section. Name it in road.sections.")
 
-    lanes, interval_s = len(sections[0].gore.lanes), scenario.control.interval_s
+    lanes = len(sections[0].gore.lanes)
     flows, notes = _flows(scenario, lanes)
-    hourly = flows.mainline(lanes) + len(sections) * flows.enter
-    if (vehicles := hourly.sum() * interval_s / 3600) > MAX_VEHICLES:
+    hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
+    if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
         raise InputError(
             f"The run would hold {vehicles:,.0f} vehicles; the limit is {MAX_VEHICLES:,}. Lower steps."
         )
-    files = TrafficFiles(
-        staging,
-        built_files,
-        net_file,
-        found.net,
-        sections,
-        flows,
-        interval_s,
-        scenario.seed,
-        scenario.sumo.lane_change_model,
-    )
-    resolved = load_scenario(scenario, {"steps": len(flows.through)})
-    return Site(resolved, found, sections, files, flows, notes=notes)
+    shortened = {"sumo.step_s": step_s} if step_s != scenario.sumo.step_s else {}
+    scenario = load_scenario(scenario, {"steps": len(flows.through), **shortened})
+    population, limits = Population.of(scenario), _downstream_limits(scenario, sections[-1])
+    files = TrafficFiles(scenario, road_files, found.net, sections, flows, population, limits)
+    _require_open_routes(files)
+    notes += population.notes
+    if limits:
+        notes.append(
+            "Delay is measured against the limit in force, so it leaves out the time that "
+            "road.downstream_speeds costs beyond the weave. Travel time includes it."
+        )
+    return Site(scenario, found, sections, files, _as_driven(flows, scenario), notes=notes)
 
 
 def mean_load(flows: Flows) -> dict[str, float]:
@@ -101,10 +142,11 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
             "road.sumocfg takes its demand from routes, which only a run on SUMO can tell. "
             "Run it on SUMO (its tables include the ABM), or use road.net with [demand]."
         )
-    if scenario.road.net and scenario.demand.counts:
-        site = open_our_traffic(scenario)
-        return _flows(scenario, len(site.sections[0].gore.lanes))
-    return _flows(scenario, scenario.road.mainline_lanes)
+    lanes = scenario.road.mainline_lanes
+    if scenario.road.net and (scenario.demand.counts or scenario.demand.volumes):
+        lanes = len(open_our_traffic(scenario).sections[0].gore.lanes)
+    flows, notes = _flows(scenario, lanes)
+    return _as_driven(flows, scenario), notes
 
 
 def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str]]:
@@ -112,24 +154,49 @@ def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str]]:
         return counted_flows(scenario, scenario.demand.counts, lanes)
     late = [change.step for change in scenario.demand.changes if change.step >= scenario.steps]
     notes = [f"The run ends before the change in demand at step {min(late)}."] if late else []
-    return scripted_flows(scenario.demand, scenario.steps), notes
+    return scripted_flows(scenario.demand, scenario.steps, lanes, scenario.road.arrivals == "natural"), notes
+
+
+def _as_driven(flows: Flows, scenario: Scenario) -> Flows:
+    return flows if scenario.demand.weaving else flows.without_weaving(scenario.road.arrivals == "natural")
+
+
+def _require_open_routes(files: TrafficFiles) -> None:
+    """Refuse now, and not in some seed of a batch, a class of vehicle that cannot drive one of the routes."""
+    access, routes = Access(files.net), files.draw(files.flows.scaled(0)).routes
+    for vehicle_class in files.population.classes:
+        for route in routes:
+            access.open_lanes(route, vehicle_class)
+
+
+def _downstream_limits(scenario: Scenario, section: Section) -> list[Limit]:
+    lanes, limits = len(section.downstream.lanes), {}
+    for number, given in enumerate(scenario.road.downstream_speeds):
+        if len(given.speed_kmh) not in (1, lanes):
+            raise InputError(
+                f"road.downstream_speeds[{number}].speed_kmh has {len(given.speed_kmh)} speeds. "
+                f"Give one, or one for each of the {lanes} lanes beyond the weave."
+            )
+        speeds = [kmh / 3.6 for kmh in given.speed_kmh] * (lanes // len(given.speed_kmh))
+        limits[given.step] = Limit(given.step * scenario.control.interval_s, speeds)
+    return list(limits.values())
+
+
+def _open_road(road: Road, step_s: float) -> tuple[RoadFiles, Survey]:
+    staging = Staging()
+    if road.net:
+        files = RoadFiles(staging, {}, staging.add(Path(road.net)))
+        return files, survey_users(Path(road.net), road.approach_length_m)
+    built, found = _built_in(step_s, **road.model_dump(include=_SHAPE_KEYS))
+    return RoadFiles(staging, built, NET_FILE), found
 
 
 @functools.lru_cache(maxsize=16)
-def _built_in(
-    weave_m: float, approach_m: float, lanes: int, speed_kmh: float, weaves: int, step_s: float
-) -> tuple[dict[str, bytes], Survey]:
+def _built_in(step_s: float, **shape: Any) -> tuple[dict[str, bytes], Survey]:
     """Kept for the process, as a batch runs one road many times."""
     with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
-        network = build_network(
-            Path(scratch),
-            weave_length_m=weave_m,
-            approach_length_m=approach_m,
-            mainline_lanes=lanes,
-            speed_kmh=speed_kmh,
-            weaves=weaves,
-        )
+        network = build_network(Path(scratch), **shape)
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
-        found = survey(network, binding_distance(approach_m, speed_kmh, step_s))
+        found = survey(network, binding_distance(shape["approach_length_m"], shape["speed_kmh"], step_s))
     found.sections.sort(key=lambda section: (len(section.name), section.name))
     return files, found

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sumo_net.support.console import new_app, run_app
-from sumo_net.support.errors import InputError
+from sumo_net.support.errors import InputError, require_choice
 from sumo_net.support.writing import claim_folder, to_json
 
 app = new_app("Build a freeway weave for SUMO, find the weaves in a network, or work out a weave's capacity.")
@@ -21,14 +21,18 @@ def build(
     mainline_lanes: Annotated[int, typer.Option(min=2, max=6)] = 2,
     speed_kmh: Annotated[float, typer.Option(min=30, max=160)] = 100,
     weaves: Annotated[int, typer.Option(min=1, max=50, help="Sections in a row.")] = 1,
+    arrivals: Annotated[
+        str, typer.Option(help="sorted bars lane changes on the first 300 m; natural bars none.")
+    ] = "sorted",
 ) -> None:
     """Write the network and its induction loops."""
-    from sumo_net.build import binding_distance, build_network
+    from sumo_net.build import ARRIVALS, binding_distance, build_network
     from sumo_net.find import survey
     from sumo_net.loops import write_loops
 
     if any(value != value for value in (weave_length_m, approach_length_m, speed_kmh)):
         raise InputError("A length or speed is NaN. Give a number.")
+    require_choice("kind of arrivals", arrivals, ARRIVALS)
     folder = claim_folder(out)
     network = build_network(
         folder,
@@ -37,6 +41,7 @@ def build(
         mainline_lanes=mainline_lanes,
         speed_kmh=speed_kmh,
         weaves=weaves,
+        arrivals=arrivals,
     )
     write_loops(folder, survey(network, binding_distance(approach_length_m, speed_kmh)).sections, 30)
     print(network)

@@ -4,9 +4,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from sumo_net.binaries import run_program
+from sumo_net.support.errors import require_choice
 from sumo_net.support.writing import write_xml
 
 NET_FILE = "weave.net.xml"
+ARRIVALS = ("sorted", "natural")
 ENTRY_M = 300.0
 BEYOND_M = 400.0
 LANE_WIDTH_M = 3.2
@@ -23,12 +25,20 @@ def build_network(
     mainline_lanes: int = 2,
     speed_kmh: float = 100,
     weaves: int = 1,
+    arrivals: str = "sorted",
+    ramp_speed_kmh: float | None = None,
 ) -> Path:
-    """Write netconvert's inputs and the network into `folder`, and return the network's path."""
+    """Write netconvert's inputs and the network into `folder`, and return the network's path.
+
+    With "sorted" `arrivals` nobody may change lane on the first 300 m; with "natural" ones anybody may.
+    The ramps' limit is 80% of the freeway's unless `ramp_speed_kmh` gives it.
+    """
+    require_choice("kind of arrivals", arrivals, ARRIVALS)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    plan = _Plan(mainline_lanes, speed_kmh / 3.6)
-    previous = plan.entry()
+    speed = speed_kmh / 3.6
+    plan = _Plan(mainline_lanes, speed, ramp_speed_kmh / 3.6 if ramp_speed_kmh else speed * RAMP_SPEED_RATIO)
+    previous = plan.entry(barred=arrivals == "sorted")
     for number in range(1, weaves + 1):
         suffix = f"_{number}" if weaves > 1 else ""
         previous = plan.section(previous, suffix, approach_length_m, weave_length_m)
@@ -52,16 +62,16 @@ def binding_distance(approach_length_m: float, speed_kmh: float, step_s: float =
 class _Plan:
     """The plain-XML description, laid down from west to east."""
 
-    def __init__(self, lanes: int, speed: float) -> None:
+    def __init__(self, lanes: int, speed: float, ramp_speed: float) -> None:
         self.nodes, self.edges, self.connections = Element("nodes"), Element("edges"), Element("connections")
-        self._lanes, self._speed = lanes, speed
+        self._lanes, self._speed, self._ramp_speed = lanes, speed, ramp_speed
         self._x = 0.0
         self._last_node = self._node("start", 0, 0)
 
-    def entry(self) -> str:
-        """No lane changes here, so that each movement reaches the approach in the lane the model gives it."""
+    def entry(self, barred: bool) -> str:
+        """With lane changes barred here, each movement reaches the approach in the lane the model gives it."""
         edge = self._mainline("entry", ENTRY_M, self._lanes)
-        for index in range(self._lanes):
+        for index in range(self._lanes if barred else 0):
             SubElement(edge, "lane", index=str(index), changeLeft="authority", changeRight="authority")
         return "entry"
 
@@ -103,7 +113,7 @@ class _Plan:
             "to": ends[1],
             "priority": "1",
             "numLanes": "1",
-            "speed": f"{self._speed * RAMP_SPEED_RATIO:.2f}",
+            "speed": f"{self._ramp_speed:.2f}",
             "shape": " ".join(f"{x:.2f},{y:.2f}" for x, y in points[::direction]),
         }
         SubElement(self.edges, "edge", attributes)

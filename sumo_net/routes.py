@@ -1,16 +1,14 @@
-"""Poisson traffic in the four movements, for one section or a chain of them."""
+"""Random (Poisson) traffic for one weave or a chain of them: who sets out when, and by which route."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
-from xml.sax.saxutils import quoteattr
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sumo_net.find import Net, mainline_after
-from sumo_net.sections import Section
-from sumo_net.support.writing import write_text
+from sumo_net.sections import Section, Stretch
 
 ROUTES_FILE = "weave.rou.xml"
 _RUN_OUT_M = 200
@@ -19,13 +17,22 @@ _MAX_CHAIN_EDGES = 1000
 
 @dataclass(frozen=True)
 class Flows:
-    """Veh/h for each control interval. `outer` is the flow in each lane beyond lane 2."""
+    """The flow of each movement in veh/h, with one value for each control interval.
 
-    through: NDArray[np.float64]
-    enter: NDArray[np.float64]
-    exit: NDArray[np.float64]
-    lane2: NDArray[np.float64]
-    outer: NDArray[np.float64]
+    `enter` and `exit` are the vehicles that weave. Each ramp carries `ramp_to_ramp` on top of them.
+    Where drivers choose their lanes, only the sum of `through`, `lane2` and `outer` is binding.
+    """
+
+    through: NDArray[np.float64]  # stays on the freeway, and arrives in lane 1
+    enter: NDArray[np.float64]  # from the on-ramp to the freeway
+    exit: NDArray[np.float64]  # from the freeway to the off-ramp
+    lane2: NDArray[np.float64]  # stays on the freeway, and arrives in lane 2
+    outer: NDArray[np.float64]  # in each lane beyond lane 2
+    ramp_to_ramp: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # zeros if not given
+
+    def __post_init__(self) -> None:
+        if not self.ramp_to_ramp.size:
+            object.__setattr__(self, "ramp_to_ramp", np.zeros_like(self.enter))
 
     def shares(self) -> NDArray[np.float64]:
         """The model's n, shape (3, steps); NaN where the three movements have no traffic."""
@@ -34,17 +41,41 @@ class Flows:
         return np.divide(flows, total, out=np.full_like(flows, np.nan), where=total > 0)
 
     def mainline(self, lanes: int) -> NDArray[np.float64]:
+        """All lanes together, upstream of the on-ramp."""
         return self.through + self.exit + self.lane2 + (lanes - 2) * self.outer
+
+    def scaled(self, factor: float | NDArray[np.float64]) -> "Flows":
+        """Every movement times `factor`, which is one number or one for each interval."""
+        return Flows(**{name: vph * factor for name, vph in vars(self).items()})
+
+    def without_weaving(self, natural: bool) -> "Flows":
+        """What the movements become when entering and exiting vehicles swap destinations."""
+        none = np.zeros_like(self.enter)
+        swapped = replace(self, enter=none, exit=none, ramp_to_ramp=self.ramp_to_ramp + self.enter)
+        if natural:
+            return replace(swapped, through=self.through + self.exit)
+        return replace(swapped, lane2=self.lane2 + self.exit)
+
+
+class Trip(NamedTuple):
+    """One vehicle. `section` is the first that it meets, and `movement` is the stream that it is drawn in."""
+
+    name: str
+    depart_s: float
+    route: tuple[str, ...]
+    start: Stretch
+    lane: int | None  # its lane in the paper's diagram; None on a ramp
+    section: str
+    movement: str  # through, exit, lane2, enter or ramp_to_ramp
+    leaves: bool  # from the mainline by an off-ramp, here or at a later section
 
 
 @dataclass
-class _Traffic:
-    flows: Flows
-    interval_s: float
-    rng: np.random.Generator
+class Traffic:
+    """Every trip of a run, and a name for each route."""
+
+    trips: list[Trip] = field(default_factory=list)
     routes: dict[tuple[str, ...], str] = field(default_factory=dict)
-    vehicles: list[tuple[float, str]] = field(default_factory=list)
-    first_section: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,50 +86,53 @@ class _Chain:
     mainline: list[str]
 
 
-def write_routes(
-    folder: Path,
+@dataclass(frozen=True)
+class _Drawing:
+    flows: Flows
+    interval_s: float
+    rng: np.random.Generator
+    weaving: bool
+    traffic: Traffic
+
+
+def draw_traffic(
     net: Net,
     sections: list[Section],
     flows: Flows,
     interval_s: float,
     rng: np.random.Generator,
-    lane_change_model: str = "LC2013",
-) -> dict[str, tuple[str, str]]:
-    """Write the route file. Returns each vehicle's first section and its movement there."""
-    traffic = _Traffic(flows, interval_s, rng)
-    for chain in _chains(net, sections):
-        first, start = chain.sections[0], chain.sections[0].approach[0]
-        for movement, vph, lane in (
-            ("through", flows.through, 0),
-            ("exit", flows.exit, 1),
-            ("lane2", flows.lane2, 1),
-        ):
-            _add_stream(traffic, chain, first, movement, vph, str(start.lanes[lane]))
-        for lane in start.lanes[2 : len(first.gore.lanes)]:
-            _add_stream(traffic, chain, first, "lane2", flows.outer, str(lane))
+    weaving: bool = True,
+) -> Traffic:
+    """Draw the trips. Without `weaving` the departures are the same, but nobody crosses between ramp and freeway."""
+    drawing = _Drawing(flows, interval_s, rng, weaving, Traffic())
+    chains = list(_chains(net, sections))
+    for chain in chains:
+        first, lanes = chain.sections[0], chain.sections[0].approach[0].lanes
+        _add_stream(drawing, chain, first, "through", flows.through, lanes[0])
+        _add_stream(drawing, chain, first, "exit", flows.exit, lanes[1])
+        _add_stream(drawing, chain, first, "lane2", flows.lane2, lanes[1])
+        for lane in lanes[2 : len(first.gore.lanes)]:
+            _add_stream(drawing, chain, first, "lane2", flows.outer, lane)
         for section in chain.sections:
-            _add_stream(traffic, chain, section, "enter", flows.enter, "best")
-
-    lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>\n<routes>',
-        f'    <vType id="DEFAULT_VEHTYPE" color="235,235,235" laneChangeModel={quoteattr(lane_change_model)}/>',
-        *(
-            f'    <route id="{name}" edges={quoteattr(" ".join(edges))}/>'
-            for edges, name in traffic.routes.items()
-        ),
-        *(line for _, line in sorted(traffic.vehicles)),
-        "</routes>\n",
-    ]
-    write_text(folder / ROUTES_FILE, "\n".join(lines))
-    return traffic.first_section
+            _add_stream(drawing, chain, section, "enter", flows.enter, None)
+    # Last, so that the other vehicles of a seed are the same with and without these.
+    for chain in chains if flows.ramp_to_ramp.any() else ():
+        for section in chain.sections:
+            _add_stream(drawing, chain, section, "ramp_to_ramp", flows.ramp_to_ramp, None)
+    return drawing.traffic
 
 
 def _add_stream(
-    traffic: _Traffic, chain: _Chain, section: Section, movement: str, vph: NDArray[np.float64], lane: str
+    drawing: _Drawing,
+    chain: _Chain,
+    section: Section,
+    movement: str,
+    vph: NDArray[np.float64],
+    lane: int | None,
 ) -> None:
-    rng, flows = traffic.rng, traffic.flows
-    steps = np.repeat(np.arange(len(vph)), rng.poisson(vph * traffic.interval_s / 3600))
-    times = np.sort(steps + rng.random(len(steps))) * traffic.interval_s
+    rng, flows, traffic = drawing.rng, drawing.flows, drawing.traffic
+    steps = np.repeat(np.arange(len(vph)), rng.poisson(vph * drawing.interval_s / 3600))
+    times = np.sort(steps + rng.random(len(steps))) * drawing.interval_s
 
     # At each later section, any mainline vehicle may be one of those that exit.
     later = chain.sections[chain.sections.index(section) + 1 :]
@@ -109,24 +143,30 @@ def _add_stream(
         arriving = np.maximum(mainline_vph + passed * (flows.enter - flows.exit), 1e-9)
         leaving = (rng.random(len(steps)) < (flows.exit / arriving)[steps]) & (leaves_at == len(later))
         leaves_at[leaving] = number
-    exits: list[Section | None] = [section] * (len(later) + 1) if movement == "exit" else [*later, None]
-    routes = [_route(traffic, chain, section if movement == "enter" else None, leaves) for leaves in exits]
 
-    label = (section.name, movement)
+    joins = section if lane is None else None
+    exits: list[Section | None] = [*later, None]
+    if not drawing.weaving:
+        exits = [joins] * len(exits)
+    elif movement in ("exit", "ramp_to_ramp"):
+        exits = [section] * len(exits)
+    routes = [_route(chain, joins, leaves) for leaves in exits]
+    for route in routes:
+        traffic.routes.setdefault(route, f"route{len(traffic.routes)}")
+
+    start = section.entrance if joins else section.approach[0]
     for time, choice in zip(times.tolist(), leaves_at.tolist(), strict=True):
-        name = f"v{len(traffic.vehicles)}"
-        start = f'depart="{time:.2f}" departLane="{lane}" departSpeed="avg"'
-        traffic.vehicles.append((time, f'    <vehicle id="{name}" route="{routes[choice]}" {start}/>'))
-        traffic.first_section[name] = label
+        name, leaves = f"v{len(traffic.trips)}", exits[choice] is not joins and exits[choice] is not None
+        traffic.trips.append(Trip(name, time, routes[choice], start, lane, section.name, movement, leaves))
 
 
-def _route(traffic: _Traffic, chain: _Chain, joins: Section | None, leaves: Section | None) -> str:
+def _route(chain: _Chain, joins: Section | None, leaves: Section | None) -> tuple[str, ...]:
     edges = chain.mainline
     if leaves is not None:
         edges = [*edges[: edges.index(leaves.edges[-1]) + 1], leaves.exit.edge]
     if joins is not None:
         edges = [joins.entrance.edge, *edges[edges.index(joins.name) :]]
-    return traffic.routes.setdefault(tuple(edges), f"route{len(traffic.routes)}")
+    return tuple(edges)
 
 
 def _chains(net: Net, sections: list[Section]) -> Iterator[_Chain]:

@@ -1,0 +1,74 @@
+"""Who drives each generated vehicle: car or truck, human or automated, and with which of the profile's types."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+from scenarios.chances import chances, is_cav
+from scenarios.profiles import is_profile_name, profile_file
+from scenarios.settings import Fleet, Scenario, Vehicles
+from sumo_net.support.errors import InputError
+from sumo_net.support.reading import MAX_XML_MB, require_file
+from sumo_net.vehicle_files import check_with_sumo, read_profile
+from sumo_net.vehicles import Kind, Profile, class_of
+
+# SUMO's cruise controllers are feedback loops, which overshoot and collide when they act only once a second.
+CRUISE_CONTROL_STEP_S = 0.2
+MAX_CRUISE_CONTROL_STEP_S = 0.5
+
+
+@dataclass(frozen=True)
+class Population:
+    """Gives a vehicle its type from the seed and its name alone, so that paired runs have the same vehicles."""
+
+    profile: Profile
+    vehicles: Vehicles
+    fleet: Fleet
+    seed: int
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Population":
+        """Read the scenario's profile. A faulty file is refused here."""
+        vehicles, path = scenario.vehicles, profile_file(scenario.vehicles.humans)
+        require_file(path, MAX_XML_MB)
+        profile = _read_unchanged(path, path.stat().st_mtime_ns, checked=is_profile_name(vehicles.humans))
+        notes = []
+        if profile.trucks and not vehicles.truck_share and not is_profile_name(vehicles.humans):
+            notes.append(f"The heavy vehicles of {path.name} are not used, as vehicles.truck_share is 0.")
+        return cls(profile.with_trucks(), vehicles, scenario.fleet, scenario.seed, tuple(notes))
+
+    def kind_of(self, vehicle: str) -> Kind:
+        truck_chance, type_chance, _ = chances(self.seed, f"type of {vehicle}")
+        base = self.profile.choose(truck_chance < self.vehicles.truck_share, type_chance)
+        automated = self.vehicles.cavs != "human" and is_cav(self.seed, vehicle, self.fleet)
+        return Kind(base, self.vehicles.cavs if automated else "human")
+
+    @property
+    def classes(self) -> list[str]:
+        """The classes of vehicle that may come."""
+        share = self.vehicles.truck_share
+        types = (*(self.profile.cars if share < 1 else ()), *(self.profile.trucks if share else ()))
+        return sorted({class_of(vtype) for vtype, _ in types})
+
+
+def simulation_step(scenario: Scenario) -> float:
+    """The step in seconds that the scenario gives or, failing that, the one that its vehicles need."""
+    if scenario.vehicles.cavs == "human":
+        return scenario.sumo.step_s
+    if "step_s" not in scenario.sumo.model_fields_set:
+        return CRUISE_CONTROL_STEP_S
+    if scenario.sumo.step_s > MAX_CRUISE_CONTROL_STEP_S:
+        raise InputError(
+            f"vehicles.cavs = {scenario.vehicles.cavs} needs steps of at most {MAX_CRUISE_CONTROL_STEP_S} s, and "
+            f"sumo.step_s is {scenario.sumo.step_s:g}. Set it to {CRUISE_CONTROL_STEP_S}."
+        )
+    return scenario.sumo.step_s
+
+
+@functools.lru_cache(maxsize=8)
+def _read_unchanged(path: Path, _modified: int, checked: bool) -> Profile:
+    profile = read_profile(path)
+    if not checked:
+        check_with_sumo(profile, path)
+    return profile

@@ -1,0 +1,4 @@
+<!-- SUMO's own drivers: the Krauss car-following model, with every parameter at its default. -->
+<routes>
+    <vType id="DEFAULT_VEHTYPE"/>
+</routes>

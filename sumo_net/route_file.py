@@ -1,0 +1,81 @@
+"""From drawn trips to SUMO's route file: each vehicle gets its type, and the lane in which it starts."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import tostring
+from xml.sax.saxutils import quoteattr
+
+from sumo_net.find import Net
+from sumo_net.lanes import Access, LaneChooser
+from sumo_net.routes import ROUTES_FILE, Trip
+from sumo_net.support.writing import write_text
+from sumo_net.vehicles import HEAVY_CLASSES, SUMO_DEFAULT_TYPE, Kind, define_types
+
+_TRUCK_LANES = 2
+
+
+class Start(NamedTuple):
+    """A trip, as SUMO is told of it. `lane` is None on a ramp, where SUMO picks it."""
+
+    trip: Trip
+    kind: Kind
+    lane: int | None
+    movement: str  # at its first section: through, exit, lane2 or enter
+
+
+def place_vehicles(
+    net: Net, trips: list[Trip], kind_of: Callable[[str], Kind], natural: bool
+) -> Iterator[Start]:
+    """Each trip in the order of departure, with its vehicle's type, which `kind_of` gives from its name.
+
+    On `natural` arrivals exiting vehicles start in lane 1 and the others choose. Otherwise each vehicle starts
+    where the paper's diagram has it, or in the nearest lane that it may use.
+    """
+    access, chooser = Access(net), LaneChooser()
+    for trip in sorted(trips, key=lambda trip: trip.depart_s):
+        kind = kind_of(trip.name)
+        needs_carpool = access.open_lanes(trip.route, kind.vehicle_class)
+        lanes = [lane for lane in trip.start.lanes if lane in needs_carpool] or list(needs_carpool)
+        if trip.lane is None:
+            lane = None
+        elif not natural:
+            _, lane = min((abs(lane - trip.lane), lane) for lane in lanes)
+        elif trip.movement == "exit":
+            lane = chooser.take(trip.start.edge, lanes[:1], trip.depart_s)
+        else:
+            usual = lanes[:_TRUCK_LANES] if kind.vehicle_class in HEAVY_CLASSES else lanes
+            lane = chooser.take(trip.start.edge, usual, trip.depart_s)
+        carpool = all(needs_carpool.values()) if lane is None else needs_carpool[lane]
+        kind = kind._replace(exits=natural and trip.leaves, carpool=carpool)
+        yield Start(trip, kind, lane, _movement(trip, lane))
+
+
+def _movement(trip: Trip, lane: int | None) -> str:
+    if lane is None:
+        return "enter"
+    if trip.movement == "exit" and trip.leaves:
+        return "exit"
+    return "through" if lane == trip.start.lanes[0] else "lane2"
+
+
+def write_route_file(
+    folder: Path, routes: dict[tuple[str, ...], str], starts: list[Start], lane_change_model: str
+) -> None:
+    """Write the vehicle types, the routes and the vehicles."""
+    types = define_types((start.kind for start in starts), lane_change_model)
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>\n<routes>']
+    lines += [f"    {tostring(vtype, encoding='unicode').replace(' />', '/>')}" for vtype in types.values()]
+    lines += [
+        f'    <route id="{name}" edges={quoteattr(" ".join(edges))}/>' for edges, name in routes.items()
+    ]
+    type_of = {
+        kind: "" if vtype.get("id") == SUMO_DEFAULT_TYPE else f" type={quoteattr(vtype.attrib['id'])}"
+        for kind, vtype in types.items()
+    }
+    for trip, kind, lane, _ in starts:
+        start = (
+            f'depart="{trip.depart_s:.2f}" departLane="{"best" if lane is None else lane}" departSpeed="avg"'
+        )
+        lines.append(f'    <vehicle id="{trip.name}"{type_of[kind]} route="{routes[trip.route]}" {start}/>')
+    write_text(folder / ROUTES_FILE, "\n".join([*lines, "</routes>\n"]))
