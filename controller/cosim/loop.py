@@ -24,8 +24,9 @@ def drive(
     cameras: Sequence[Camera],
     stop: Event,
     progress: Progress,
+    enough: Callable[[], bool],
 ) -> None:
-    """Run SUMO to the clock's end, or until `stop` is set."""
+    """Run SUMO to the clock's end, or until `stop` is set, or until an interval ends with `enough` seen."""
     ticks = round(clock.interval_s / clock.step_s)
     sample_every = min(max(1, round(SAMPLE_S / clock.step_s)), ticks)
 
@@ -44,3 +45,5 @@ def drive(
         for section in sections:
             section.close_interval(now)
         progress(step + 1, clock.steps)
+        if enough():
+            return

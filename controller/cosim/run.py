@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event
@@ -47,6 +47,9 @@ class RunOptions(TypedDict, total=False):
     pictures: bool  # record speeds by place, and lane changes; by default, where the run is kept
     coefficients: Coefficients | None  # in place of the plan's costs
     progress: Progress
+    until: Callable[
+        [list[SectionRecord]], bool
+    ]  # asked after each interval; true ends the run, as incomplete
 
 
 @dataclass
@@ -128,7 +131,8 @@ def _drive(
         cameras: list[Camera] = [one.record for one in driven.pictures] + [
             one.record for one in driven.tracks
         ]
-        drive(sumo, clock, sections, cameras, stop, options.get("progress", lambda done, total: None))
+        progress, until = options.get("progress", lambda *_: None), options.get("until", lambda _: False)
+        drive(sumo, clock, sections, cameras, stop, progress, lambda: until(driven.records))
     except StrategyError as error:  # SUMO is well, so it can still finish its files
         driven.failure = error
     driven.stuck = _stuck_in_wrong_lane(sumo)
