@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from scenarios.counts.options import CountOptions
-from scenarios.keys import MAX_STEPS, Factor, Flow, OneOrMore, Settings, Shares, Step, Word
+from scenarios.keys import MAX_STEPS, Factor, Flow, OneOrMore, Settings, Share, Shares, Step, Word
 from sumo_net.hcm import impossible_volumes
 
 MOVEMENT_KEYS = ("through_vph", "other_vph", "shares", "outer_lane_vph")
@@ -77,6 +77,7 @@ class Demand(Settings):
     ramp_to_ramp_vph: Flow | None = None
     scale: Factor = 1
     weaving: bool = True
+    exit_in_lane_1: Share = 0
     changes: list[Change] = Field(default=[], max_length=10_000)
     waves: list[Wave] = Field(default=[], max_length=100)
     counts: Counts | None = None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.chances import chances
 from scenarios.demand import counted_flows, scripted_flows
 from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
@@ -17,7 +18,7 @@ from sumo_net.build import NET_FILE, binding_distance, build_network
 from sumo_net.find import Net, Survey, survey
 from sumo_net.lanes import Access
 from sumo_net.route_file import place_vehicles, write_route_file
-from sumo_net.routes import ROUTES_FILE, Flows, Traffic, draw_traffic
+from sumo_net.routes import ROUTES_FILE, Flows, Traffic, Trip, draw_traffic
 from sumo_net.sections import Section
 from sumo_net.speed_signs import SIGNS_FILE, Limit, write_speed_signs
 from sumo_net.staging import Staging
@@ -67,7 +68,8 @@ class TrafficFiles:
         scenario, natural = self.scenario, self.scenario.road.arrivals == "natural"
         self.road.write(folder)
         traffic = self.draw(self.flows)
-        starts = list(place_vehicles(self.net, traffic.trips, self.population.kind_of, natural))
+        trips = self._with_exits_in_lane_1(traffic.trips)
+        starts = list(place_vehicles(self.net, trips, self.population.kind_of, natural))
         write_route_file(folder, traffic.routes, starts, scenario.sumo.lane_change_model)
         options = {
             "net-file": self.road.net_file,
@@ -91,6 +93,15 @@ class TrafficFiles:
         return draw_traffic(
             self.net, self.sections, flows, scenario.control.interval_s, rng, scenario.demand.weaving
         )
+
+    def _with_exits_in_lane_1(self, trips: list[Trip]) -> list[Trip]:
+        share, seed = self.scenario.demand.exit_in_lane_1, self.scenario.seed
+        return [
+            trip._replace(lane=trip.start.lanes[0])
+            if share and trip.movement == "exit" and chances(seed, f"{trip.name} lane")[0] < share
+            else trip
+            for trip in trips
+        ]
 
     def _has_room_to_start_between_steps(self) -> bool:
         """Starting a step's drive down the road lets more vehicles in, but none may start beyond the first loop."""

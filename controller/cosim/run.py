@@ -47,9 +47,7 @@ class RunOptions(TypedDict, total=False):
     pictures: bool  # record speeds by place, and lane changes; by default, where the run is kept
     coefficients: Coefficients | None  # in place of the plan's costs
     progress: Progress
-    until: Callable[
-        [list[SectionRecord]], bool
-    ]  # asked after each interval; true ends the run, as incomplete
+    until: Callable[[list[SectionRecord]], bool]  # asked after each interval; true ends the run early
 
 
 @dataclass
