@@ -1,15 +1,21 @@
-"""Coefficient files: `format`, `[costs]`, `[fitted_on]`, and a `[fit]` table on how well they did."""
+"""Coefficient files, and the warnings that go with using them on another road than their own.
+
+Format 1 holds the paper's α…ρ under `[costs]`, with `[fitted_on]`. Format 2 holds the general model under
+`[general.sorted]` or `[general.natural]`. Both may have a `[fit]` table on how well they did.
+"""
 
 import os
 from pathlib import Path
 
-from scenarios.settings import Costs, FittedOn
+from scenarios.settings import Costs, FittedOn, Scenario
 from scenarios.toml_files import read_toml, users_path, validate
 from sumo_net.support.errors import InputError, suggest
 
 FORMAT = 1
+GENERAL_FORMAT = 2
 SHIPPED = Path(__file__).parent / "fits"
 _POOR_GAMMA_PCT = 1.0
+_TRUCK_SHARE_TOLERANCE = 0.05
 # How far a road or load may stray, as a ratio, before a fit is suspect.
 _TOLERANCES = {
     "weave_length_m": 1.3,
@@ -31,7 +37,7 @@ def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
         raise InputError(
             f"No coefficients are named '{source}'. {suggest(str(source), ['published', *shipped])}"
         )
-    data = {key.lower(): value for key, value in read_toml(path, FORMAT).items()}
+    data = {key.lower(): value for key, value in read_toml(path, GENERAL_FORMAT).items()}
     costs = data.pop("costs", {})
     loose = {key: value for key, value in data.items() if key not in ("format", "fit")}
     if not isinstance(costs, dict) or not (costs or set(loose) - {"fitted_on"}):
@@ -50,6 +56,35 @@ def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
 
 def coefficient_warnings(costs: Costs, used: FittedOn) -> list[str]:
     return [warning for warning in (costs.warning, misfit_warning(costs.fitted_on, used)) if warning]
+
+
+def arrivals_of(scenario: Scenario) -> str:
+    """A user's own routes leave the choice of lane to the drivers."""
+    return "natural" if scenario.road.sumocfg else scenario.road.arrivals
+
+
+def driver_warnings(scenario: Scenario, speed_kmh: float | None = None) -> list[str]:
+    """A warning if the general model is used with other drivers, arrivals or speeds than it was fitted with."""
+    arrivals, vehicles = arrivals_of(scenario), scenario.vehicles
+    if (fit := scenario.costs.general_fit(arrivals)) is None:
+        return []
+    humans = "those of road.sumocfg" if scenario.road.sumocfg else Path(vehicles.humans).name
+    speed_kmh, ratio = speed_kmh or scenario.road.speed_kmh, _TOLERANCES["speed_kmh"]
+    differences = {
+        f"the arrivals were not {arrivals}": arrivals not in (scenario.costs.general or {}),
+        f"the drivers were {fit.humans}, and are {humans}": fit.humans not in (None, humans),
+        f"CAVs followed as humans do, and here by {vehicles.cavs}": vehicles.cavs != "human",
+        f"truck_share was {fit.truck_share}, here {vehicles.truck_share:g}": fit.truck_share is not None
+        and abs(fit.truck_share - vehicles.truck_share) > _TRUCK_SHARE_TOLERANCE + 1e-9,
+        f"speed_kmh was {fit.speed_kmh}, here {speed_kmh:.0f}": fit.speed_kmh is not None
+        and not 1 / ratio <= speed_kmh / fit.speed_kmh <= ratio,
+    }
+    if not (found := [text for text, differs in differences.items() if differs]):
+        return []
+    return [
+        f"The general model was fitted on other traffic ({'; '.join(found)}). "
+        "ξ and Γ may be off; refit with python -m calibration general."
+    ]
 
 
 def misfit_warning(fitted: FittedOn | None, used: FittedOn) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.coefficients import coefficient_warnings
+from scenarios.coefficients import arrivals_of, coefficient_warnings, driver_warnings
 from scenarios.own_scenario import open_own_scenario
 from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensing
 from scenarios.site import Options, Planned, Site, SiteFiles
@@ -65,7 +65,7 @@ class Layout:
 class KnownDemand:
     """What the scenario's script says of each step. Each is None where only the vehicles' routes can tell."""
 
-    shares: NDArray[np.float64] | None  # the true n, of shape (steps, 3)
+    flows: Flows | None
     ramp_to_ramp_share: NDArray[np.float64] | None  # of the on-ramp's traffic
 
 
@@ -78,10 +78,22 @@ class Rules:
     sensing: Sensing
     costs: Costs
     control: Control
+    arrivals: str
+    exit_in_lane_1: float  # the share of exiting vehicles that arrive there
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Rules":
-        return cls(scenario.seed, scenario.fleet, scenario.sensing, scenario.costs, scenario.control)
+        arrivals = arrivals_of(scenario)
+        in_lane_1 = 1.0 if arrivals == "natural" else scenario.demand.exit_in_lane_1
+        return cls(
+            scenario.seed,
+            scenario.fleet,
+            scenario.sensing,
+            scenario.costs,
+            scenario.control,
+            arrivals,
+            in_lane_1,
+        )
 
 
 @dataclass(frozen=True)
@@ -127,7 +139,8 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.notes, *coefficient_warnings(self.rules.costs, self.conditions)]
+        misfits = coefficient_warnings(self.rules.costs, self.conditions)
+        return [*self.notes, *misfits, *driver_warnings(self.scenario, self.conditions.speed_kmh)]
 
 
 def make_plan(scenario: Scenario) -> Plan:
@@ -147,18 +160,21 @@ def make_plan(scenario: Scenario) -> Plan:
         inputs=SumoInputs(site.files, layout, clock, scenario.seed, scenario.sumo.devices, *arguments),
         rules=Rules.of(scenario),
         flows=site.flows,
-        known_demand=KnownDemand(_scripted_demand(site), None),
+        known_demand=_known_demand(site),
         conditions=conditions,
         ends_by_itself="end" in site.own_options,
         notes=tuple(notes),
     )
 
 
-def _scripted_demand(site: Site) -> NDArray[np.float64] | None:
-    """The script is the truth only on one section, with no third lane for vehicles to move to."""
-    if site.flows is None or len(site.sections) > 1 or len(site.sections[0].gore.lanes) > 2:
-        return None
-    return site.flows.shares().T
+def _known_demand(site: Site) -> KnownDemand:
+    if (flows := site.flows) is None:
+        return KnownDemand(None, None)
+    # The script is the truth only where it sorts vehicles into two lanes, for one section.
+    is_true = len(site.sections) == 1 and len(site.sections[0].gore.lanes) == 2
+    is_true &= site.scenario.road.arrivals == "sorted"
+    share = flows.ramp_to_ramp / np.maximum(flows.enter + flows.ramp_to_ramp, 1e-9)
+    return KnownDemand(flows if is_true else None, share if share.any() else None)
 
 
 def _conditions(site: Site) -> FittedOn:

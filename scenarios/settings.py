@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from scenarios.demand_keys import Demand
+from scenarios.general_fits import GeneralFit
 from scenarios.keys import (
     MAX_STEPS,
     Angle,
@@ -157,6 +158,21 @@ class Costs(Settings):
     c2m: Coefficient = 1
     fitted_on: FittedOn | None = None
     warning: str | None = Field(default=None, max_length=2000)
+    general: dict[Literal["sorted", "natural"], GeneralFit] | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _is_one_model(self) -> Self:
+        changed = [name for name, value in self.values().items() if value != Costs.model_fields[name].default]
+        if self.general and changed:
+            raise ValueError(
+                f"{changed[0]} belongs to the paper's costs, which the general model replaces; remove it"
+            )
+        return self
+
+    def general_fit(self, arrivals: str) -> GeneralFit | None:
+        """The general model's fit for this kind of arrivals, or its only one. None for the paper's costs."""
+        fits = sorted((self.general or {}).items(), key=lambda pair: pair[0] != arrivals)
+        return fits[0][1] if fits else None
 
     @model_validator(mode="after")
     def _crowding_costs_something(self) -> Self:
@@ -166,7 +182,7 @@ class Costs(Settings):
         return self
 
     def values(self) -> dict[str, float]:
-        return self.model_dump(exclude={"fitted_on", "warning"})
+        return self.model_dump(exclude={"fitted_on", "warning", "general"})
 
 
 class Sumo(Settings):

@@ -7,14 +7,16 @@ import pandas as pd
 
 from controller.cosim.drivers import abm_columns, make_drivers
 from controller.cosim.fields import Summary
+from controller.cosim.models import model_on_road, range_warnings, scripted_demand
 from controller.cosim.phases import describe_phases, phase_figures
 from controller.cosim.results import RunResult
 from controller.cosim.summary import finish_summary
-from controller.game.costs import Coefficients, Costs
+from controller.game.costs import Coefficients
+from controller.game.general import costs_at
 from controller.game.metrics import gini
-from scenarios.coefficients import coefficient_warnings
+from scenarios.coefficients import coefficient_warnings, driver_warnings
 from scenarios.load import load_scenario
-from scenarios.plan import Clock, Rules
+from scenarios.plan import Clock, Rules, make_plan
 from scenarios.settings import FittedOn, Scenario
 from scenarios.traffic import mean_load, planned_flows
 
@@ -22,14 +24,17 @@ from scenarios.traffic import mean_load, planned_flows
 def run_on_abm(scenario: Scenario, coefficients: Coefficients | None = None) -> RunResult:
     """`coefficients` replaces the scenario's costs."""
     flows, notes = planned_flows(scenario)
-    demand, drivers = flows.shares(), make_drivers(Rules.of(scenario), 0, coefficients)
+    rules, (length_m, lanes) = Rules.of(scenario), _weave_of(scenario)
+    model = coefficients or model_on_road(rules, length_m, lanes)
+    demand, drivers = scripted_demand(flows, lanes), make_drivers(rules, 0, model)
+    notes = [*notes, *driver_warnings(scenario), *range_warnings(model, demand[:, scenario.warmup_steps :])]
     step = np.arange(demand.shape[1])
     scenario = scenario if scenario.steps == len(step) else load_scenario(scenario, {"steps": len(step)})
     clock = Clock.of(scenario)
     time_s = (step + 1) * clock.interval_s
     steps = pd.DataFrame({"section": "weave", "step": step, "time_s": time_s, **abm_columns(drivers, demand)})
 
-    costs, pi = Costs(demand[:, -1], drivers.coefficients), drivers.policies.pi
+    costs, pi = costs_at(demand[:, -1], drivers.coefficients), drivers.policies.pi
     expected = pi * costs.stay(pi.mean()) + (1 - pi) * costs.bypass(pi.mean())
     phases = describe_phases(clock, steps)
     figures: Summary = {
@@ -41,3 +46,11 @@ def run_on_abm(scenario: Scenario, coefficients: Coefficients | None = None) -> 
     }
     heading: Summary = {"scenario": scenario.name, "engine": "abm", "seed": scenario.seed}
     return RunResult(scenario, finish_summary(heading, figures, len(step), clock.steps, notes), steps)
+
+
+def _weave_of(scenario: Scenario) -> tuple[float, int]:
+    """The weave's length and its mainline lanes. A user's network is read only if the costs depend on them."""
+    if scenario.road.net and scenario.costs.general:
+        section = make_plan(scenario).layout.sections[0]
+        return section.length_m, len(section.gore.lanes)
+    return scenario.road.weave_length_m, scenario.road.mainline_lanes

@@ -7,14 +7,16 @@ import numpy as np
 from controller.cosim.connection import Sumo
 from controller.cosim.interface import LoopCounts
 from controller.game.costs import Array
+from controller.game.general import FLOW_UNIT_VPH
 from sumo_net.loops import Loops
 
 TRUE_DEMAND_STEPS = 10
-_NO_TRAFFIC = np.full(3, np.nan)
+_NO_TRAFFIC = np.full(6, np.nan)
 
 
 class DemandMeter:
-    def __init__(self, sumo: Sumo, loops: Loops) -> None:
+    def __init__(self, sumo: Sumo, loops: Loops, interval_s: float) -> None:
+        self._interval_s = interval_s
         # Summing the counts of single steps would count a slow vehicle several times.
         self._count = sumo.loop.getLastIntervalVehicleNumber
         self._off_ramp = [loop.name for loop in loops.off_ramp]
@@ -23,7 +25,7 @@ class DemandMeter:
     def read(
         self, by_lane: list[int], through_vehicles: int, ramp_to_ramp_share: float
     ) -> tuple[LoopCounts, Array]:
-        """The last interval's counts and shares.
+        """The last interval's counts, and the demand that they show.
 
         `by_lane` is the vehicles that entered the gore's loops, the on-ramp's first. SUMO's own interval count
         would miss those that change lane with their tail on the loop, 3% of the on-ramp's.
@@ -38,20 +40,36 @@ class DemandMeter:
         due = left - staying_off + self._exits_owed
         exiting = min(max(due, 0.0), others)
         self._exits_owed = min(due - exiting, left)
-        return counts, shares(entered - staying_off, exiting, others - exiting)
+        return counts, demand_of(
+            entered - staying_off,
+            exiting,
+            others - exiting,
+            through_vehicles,
+            counts.mainline,
+            self._interval_s,
+        )
 
 
 class RouteTally:
     """The true demand where no script gives it: the movements seen over the last few intervals."""
 
-    def __init__(self) -> None:
-        self._recent: deque[tuple[int, int, int]] = deque(maxlen=TRUE_DEMAND_STEPS)
+    def __init__(self, interval_s: float) -> None:
+        self._interval_s = interval_s
+        self._recent: deque[tuple[int, int, int, int, int]] = deque(maxlen=TRUE_DEMAND_STEPS)
 
-    def add(self, entering: int, exiting: int, lane2: int) -> Array:
-        self._recent.append((entering, exiting, lane2))
-        return shares(*map(sum, zip(*self._recent, strict=True)))
+    def add(self, entering: int, exiting: int, lane2: int, through: int, mainline: int) -> Array:
+        self._recent.append((entering, exiting, lane2, through, mainline))
+        entering, exiting, lane2, through, mainline = map(sum, zip(*self._recent, strict=True))
+        return demand_of(entering, exiting, lane2, through, mainline, len(self._recent) * self._interval_s)
 
 
-def shares(entering: float, exiting: float, lane2: float) -> Array:
-    total = entering + exiting + lane2
-    return np.array([entering / total, exiting / total, lane2 / total]) if total else _NO_TRAFFIC
+def demand_of(
+    entering: float, exiting: float, lane2: float, through: int, mainline: int, seconds: float
+) -> Array:
+    """From counts to the shares n, and then the flows that the general model also reads."""
+    if not (total := entering + exiting + lane2):
+        return _NO_TRAFFIC
+    unit = 3600 / seconds / FLOW_UNIT_VPH
+    return np.array(
+        [entering / total, exiting / total, lane2 / total, total * unit, through * unit, mainline * unit]
+    )

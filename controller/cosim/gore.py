@@ -4,9 +4,10 @@ import math
 
 from controller.cosim.connection import Sumo
 from controller.cosim.detectors import DemandMeter, RouteTally
+from controller.cosim.models import scripted_demand
 from controller.cosim.movements import Movements
 from controller.cosim.records import Interval, SectionRecord
-from scenarios.plan import KnownDemand
+from scenarios.plan import Clock, KnownDemand
 from sumo_net.loops import Loops
 
 RAMP_LANE = 0
@@ -21,13 +22,18 @@ class GoreCounts:
         movements: Movements,
         loops: Loops,
         known: KnownDemand,
-        begin_s: float,
+        clock: Clock,
     ) -> None:
         self._record, self._movements, self._known = record, movements, known
         self._class_of = sumo.vehicle.getVehicleClass
-        self._meter, self._tally = DemandMeter(sumo, loops), RouteTally()
+        self._meter, self._tally = DemandMeter(sumo, loops, clock.interval_s), RouteTally(clock.interval_s)
+        self._script = (
+            None if known.flows is None else scripted_demand(known.flows, len(record.section.gore.lanes)).T
+        )
         # Until the mainline's first vehicles reach the gore, the loops see only the on-ramp's.
-        self._road_filled_s = begin_s + sum(part.length_m / part.speed for part in record.section.approach)
+        self._road_filled_s = clock.begin_s + sum(
+            part.length_m / part.speed for part in record.section.approach
+        )
         self._clear()
 
     def count(self, vehicle: str, lane: int, now: float) -> None:
@@ -54,15 +60,16 @@ class GoreCounts:
     def close_interval(self, policies: tuple[float, float, float], now: float) -> Interval:
         """Read the loops, and let the drivers update their beliefs about demand."""
         seen, step, beliefs = self._seen, len(self._record.intervals), self._record.drivers.beliefs
-        shares, staying_off = self._known.shares, self._known.ramp_to_ramp_share
+        rows, staying_off = self._record.drivers.coefficients.rows, self._known.ramp_to_ramp_share
         counts, measured = self._meter.read(
             self._by_lane, seen["through"], 0.0 if staying_off is None else staying_off[step]
         )
-        if shares is None:
+        if self._script is None:
             entering = seen["enter"] - (0 if staying_off is None else seen["ramp_to_ramp"])
-            true = self._tally.add(entering, seen["exit"], seen["lane2"])
+            true = self._tally.add(entering, seen["exit"], seen["lane2"], seen["through"], counts.mainline)
         else:
-            true = shares[step]
+            true = self._script[step]
+        true, measured = true[:rows], measured[:rows]
         if now > self._road_filled_s and not math.isnan(measured[0] + true[0]):
             beliefs.update(measured, true)
         self._clear()

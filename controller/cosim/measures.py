@@ -29,10 +29,9 @@ class TrafficSampler:
 
     def close_interval(self, interval_s: float, now: float) -> None:
         loop, each_s = self._sumo.loop, interval_s / self._samples
-        passed = [(loop.getLastIntervalVehicleNumber(name), name) for name in self._gore_loops]
-        total = sum(count for count, _ in passed)
-        speeds = sum(count * loop.getLastIntervalMeanSpeed(name) for count, name in passed if count)
-        gore_speed = speeds / total if total else math.nan
+        # A queue often stands in lane 1 alone, while lane 2 runs past it.
+        speeds = [speed for speed in map(loop.getLastIntervalMeanSpeed, self._gore_loops) if speed >= 0]
+        gore_speed = min(speeds, default=math.nan)
         self._record.traffic.append(Traffic(self._vehicles * each_s, self._speeds * each_s, gore_speed))
         self._samples, self._vehicles, self._speeds = 0, 0, 0.0
         if any(self._sumo.lane.getWaitingTime(lane) > BLOCKED_S for lane in self._lanes):

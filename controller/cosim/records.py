@@ -39,7 +39,7 @@ class Traffic(NamedTuple):
 
     vehicle_s: float
     vehicle_m: float
-    gore_speed_ms: float  # at the loops of lanes 1 and 2; NaN if nobody passed
+    gore_speed_ms: float  # at the gore, in the slower of lanes 1 and 2; NaN if nobody passed
 
 
 class Standstill(NamedTuple):

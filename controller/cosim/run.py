@@ -22,6 +22,7 @@ from controller.cosim.interface import Strategy
 from controller.cosim.interrupts import held_interrupts
 from controller.cosim.launch import prepare
 from controller.cosim.loop import Camera, Progress, drive
+from controller.cosim.models import model_on_road
 from controller.cosim.pictures import Pictures
 from controller.cosim.records import SectionRecord
 from controller.cosim.results import RunResult
@@ -108,7 +109,8 @@ def _drive(
     layout, clock, rules = plan.layout, plan.clock, plan.rules
     for number, section in enumerate(layout.sections):
         lane_km = sum(lane.getLength() for lane in weave_lanes(layout.net, section)) / 1000
-        drivers = make_drivers(rules, number, options.get("coefficients"))
+        model = options.get("coefficients") or model_on_road(rules, section.length_m, len(section.gore.lanes))
+        drivers = make_drivers(rules, number, model)
         driven.records.append(SectionRecord(section, number, drivers, lane_km))
     try:
         sections = []

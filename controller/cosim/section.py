@@ -42,7 +42,7 @@ class SectionControl:
             sumo, self.geometry, record, rules, clock.step_s, colour=colour, stepped=host.on_step is not None
         )
         self._arrivals = Arrivals(record, self.movements, self._actuators, host, loops, rules)
-        self._gore = GoreCounts(sumo, record, self.movements, loops, known, clock.begin_s)
+        self._gore = GoreCounts(sumo, record, self.movements, loops, known, clock)
         self._gore_loops = [(lane, loop.name) for lane, loop in enumerate(loops.gore, start=1)]
         self._gore_loops += [(RAMP_LANE, loop.name) for loop in loops.on_ramp]
         self._roadside = Roadside(sumo, record, loops, clock, rules.control, self._arrivals.told)

@@ -11,7 +11,7 @@ from controller.cosim.interface import LoopCounts
 from controller.cosim.records import Passage, SectionRecord
 from controller.cosim.traffic import traffic_columns
 from controller.game.abm import simulate
-from controller.game.costs import Costs
+from controller.game.general import costs_at
 from scenarios.chances import is_cav
 from scenarios.plan import Clock, Rules
 from scenarios.site import Planned
@@ -100,10 +100,11 @@ def _section_steps(record: SectionRecord, vehicles: pd.DataFrame, rules: Rules, 
         values = [getattr(interval, name) for interval in record.intervals]
         return np.array(values, dtype=kind).reshape(-1, width).T
 
-    (stayed,), (through,) = gather("stayed", 1), gather("through", 1, int)
-    true, policies, step = gather("true", 3), gather("policies", 3), np.arange(len(record.intervals))
-    share = stayed / np.where(through > 0, through, np.nan)
     coefficients = record.drivers.coefficients
+    rows = coefficients.rows
+    (stayed,), (through,) = gather("stayed", 1), gather("through", 1, int)
+    true, policies, step = gather("true", rows), gather("policies", 3), np.arange(len(record.intervals))
+    share = stayed / np.where(through > 0, through, np.nan)
     counts = gather("counts", len(LoopCounts._fields), int)
     return pd.DataFrame(
         {
@@ -116,10 +117,10 @@ def _section_steps(record: SectionRecord, vehicles: pd.DataFrame, rules: Rules, 
             "abm": simulate(make_drivers(rules, record.number, coefficients), true).mean_pi,
             "mean_pi_cav": policies[1],
             "mean_pi_hdv": policies[2],
-            "social_cost": Costs(true, coefficients).social(share),
+            "social_cost": costs_at(true, coefficients).social(share),
             **share_columns("n", true),
-            **share_columns("estimated", gather("estimated", 3)),
-            **share_columns("measured", gather("measured", 3)),
+            **share_columns("estimated", gather("estimated", rows)),
+            **share_columns("measured", gather("measured", rows)),
             "through_vehicles": through,
             **{f"count_{name}": row for name, row in zip(LoopCounts._fields, counts, strict=True)},
             "delay_s": vehicles.groupby("step")["delay_s"].mean().reindex(step).to_numpy(float),

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from controller.cosim.fields import Summary, TrafficFigures, figure
+from controller.cosim.models import range_warnings
 from controller.cosim.records import SectionRecord
 from controller.cosim.traffic import jammed_steps
 from scenarios.plan import Clock
@@ -67,6 +68,9 @@ def section_warnings(
                 f"At {name}, {count} through vehicles had no choice and got no command: changeLeft on "
                 f"{', '.join(sorted(record.solid_lines))} in {network} forbids the change to lane 2."
             )
+        if record.intervals:
+            true = np.array([interval.true for interval in record.intervals]).T
+            yield from range_warnings(record.drivers.coefficients, true, f"The weave {name}")
         if figures["breakdown"]:
             yield _breakdown(name, figures)
         if (worst := _misreading(record)) > _MISREAD_SHARE:
@@ -92,6 +96,6 @@ def _misreading(record: SectionRecord) -> float:
     intervals = record.intervals
     if sum(one.counts.lanes_1_2 + one.counts.on_ramp - one.through for one in intervals) < _ENOUGH_VEHICLES:
         return 0.0
-    errors = np.array([interval.measured - interval.true for interval in intervals])
+    errors = np.array([(interval.measured - interval.true)[:3] for interval in intervals])
     errors = errors[np.isfinite(errors).all(axis=1)]
     return float(np.abs(errors.mean(axis=0)).max()) if len(errors) else 0.0

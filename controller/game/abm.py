@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.game.beliefs import Beliefs
-from controller.game.costs import Array, Coefficients, Costs
+from controller.game.costs import Array
+from controller.game.general import Model, costs_at
 from controller.game.replicator import Policies
 
 
@@ -15,11 +16,11 @@ class Drivers:
 
     policies: Policies
     beliefs: Beliefs
-    coefficients: Coefficients
+    coefficients: Model
 
     def learn(self, stay_share: float) -> None:
         """One replicator step on the model's costs, at the demand each driver believes in."""
-        costs = Costs(self.beliefs.estimate, self.coefficients)
+        costs = costs_at(self.beliefs.estimate, self.coefficients)
         private, social = costs.advantages(stay_share)
         self.policies.step(private, social, costs.slope)
 
@@ -31,13 +32,13 @@ class Trajectory:
     mean_pi: Array
     mean_pi_cav: Array
     mean_pi_hdv: Array
-    estimate: Array  # (3, steps)
+    estimate: Array  # of the same shape as the demand
 
 
 def simulate(drivers: Drivers, demand: Array) -> Trajectory:
-    """Run through `demand`, of shape (3, steps). A step whose demand is NaN has no traffic to learn from."""
-    steps = demand.shape[1]
-    means, estimates = np.empty((steps, 3)), np.empty((steps, 3))
+    """Run through `demand`, with a column a step. A step whose demand is NaN has no traffic to learn from."""
+    demand, steps = demand[: drivers.coefficients.rows], demand.shape[1]
+    means, estimates = np.empty((steps, 3)), np.empty((steps, len(demand)))
     has_traffic = np.isfinite(demand.sum(axis=0)).tolist()
     for step, shares in enumerate(demand.T):
         means[step] = current = drivers.policies.means()

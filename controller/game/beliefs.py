@@ -13,16 +13,22 @@ class Beliefs:
     """Each driver samples the measured demand with noise of its own, and fuses the samples over time."""
 
     def __init__(
-        self, estimator: Estimator, size: int, sigma: float, forgetting: float, rng: np.random.Generator
+        self,
+        estimator: Estimator,
+        size: int,
+        sigma: float,
+        forgetting: float,
+        rng: np.random.Generator,
+        rows: int = 3,
     ) -> None:
         self._perfect = estimator == "perfect"
         self._forgetting = forgetting if estimator == "shared" else 0.0
         self._sigma, self._rng = sigma, rng
         # Precision in units of σ⁻². The gain does not depend on σ, so σ = 0 needs no special case.
         self._precision = 0.0
-        self._noise = np.empty((3, size)) if sigma > 0 and not self._perfect else None
-        # Shape (3,) while all drivers agree, which makes their costs as cheap as one driver's.
-        self.estimate: Array = np.zeros(3 if self._noise is None else (3, size))
+        self._noise = np.empty((rows, size)) if sigma > 0 and not self._perfect else None
+        # One column while all drivers agree, which makes their costs as cheap as one driver's.
+        self.estimate: Array = np.zeros(rows if self._noise is None else (rows, size))
 
     def update(self, measured: Array, true: Array) -> Array:
         if self._perfect:
@@ -43,5 +49,5 @@ class Beliefs:
     def mean(self) -> Array:
         """The drivers' mean estimate; NaN until they have had a sample."""
         if not self._perfect and self._precision == 0:
-            return np.full(3, np.nan)
+            return np.full(len(self.estimate), np.nan)
         return self.estimate.copy() if self._noise is None else self.estimate.sum(1) / self._noise.shape[1]

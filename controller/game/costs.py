@@ -5,7 +5,7 @@ single demand, a series of them, or one estimate for each driver.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,6 +43,7 @@ class Coefficients:
     c1m: float = 1.0
     c2t: float = 1.0
     c2m: float = 1.0
+    rows: ClassVar[int] = 3  # of demand that these costs read
 
     def other_classes(self, n: Array, stay: Line) -> tuple[Line, Line, Line]:
         """Costs of entering and exiting vehicles (in the stay share) and lane-2 ones (in the bypass share).
@@ -74,14 +75,16 @@ class Costs:
         bypass = Line(
             c.c2t * c.gamma + _times(c.c2m, _times(c.rho, n_2) + c.delta * n_exit), _times(c.c2t, n_2)
         )
-        self._stay, self._bypass = stay, bypass
         self._entering, self._exiting, self._lane2 = c.other_classes(self.n, stay)
-        self._stay_harm = n_enter * self._entering.slope + n_exit * self._exiting.slope
-        self._bypass_harm = n_2 * self._lane2.slope
+        stay_harm = n_enter * self._entering.slope + n_exit * self._exiting.slope
+        self._set_lines(stay, bypass, stay_harm, n_2 * self._lane2.slope)
 
+    def _set_lines(self, stay: Line, bypass: Line, stay_harm: Values, bypass_harm: Values) -> None:
+        """A harm is what one more stayer, or bypasser, costs the vehicles that are not players."""
+        self._stay, self._bypass, self._stay_harm, self._bypass_harm = stay, bypass, stay_harm, bypass_harm
         self.slope = stay.slope + bypass.slope  # K
         self._private_at_zero = bypass.slope + bypass.intercept - stay.intercept
-        self._social_at_zero = self._private_at_zero + bypass.slope + self._bypass_harm - self._stay_harm
+        self._social_at_zero = self._private_at_zero + bypass.slope + bypass_harm - stay_harm
 
     @property
     def xi(self) -> Values:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.cosim.interface import Section, Strategy, Vehicle
-from controller.game.costs import Costs
+from controller.game.general import costs_at
 from controller.strategies.draws import SCORES, Ranks
 from controller.strategies.feedback import MeasuredCosts
 
@@ -47,4 +47,4 @@ class Game(Strategy):
             private, social = (
                 np.array(self._feedback.advantages_s(section.time_s)) / section.control.seconds_per_cost
             )
-            drivers.policies.step(private, social, Costs(demand, drivers.coefficients).slope)
+            drivers.policies.step(private, social, costs_at(demand, drivers.coefficients).slope)
