@@ -10,12 +10,13 @@ from typing import Any
 import tomli_w
 
 from scenarios.coefficients import load_coefficients
+from scenarios.profiles import is_profile_name
 from scenarios.settings import FORMAT, Scenario
 from scenarios.toml_files import parse_value, read_toml, users_path, validate
 from sumo_net.support.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "builtin"
-PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"))
+PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"), ("vehicles", "humans"))
 # Text that may look like a number or a date, as the edge id 123.10 does.
 _TEXT_KEYS = {"name", "description", "road.sections"} | {
     f"demand.counts.{key}" for key in ("mainline", "on_ramp", "off_ramp", "sheet")
@@ -25,6 +26,11 @@ _MAX_DEPTH = 20
 
 def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def names_files(key: str, value: Any) -> bool:
+    """Whether the value of one of PATH_KEYS is a path. `humans` may hold a profile's name instead."""
+    return bool(value) and not (key == "humans" and is_profile_name(value))
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -145,7 +151,7 @@ def _resolve_files(data: dict[str, Any], base: Path) -> None:
         table: Any = data
         for part in parents:
             table = table.get(part) if isinstance(table, dict) else None
-        if isinstance(table, dict) and last in table:
+        if isinstance(table, dict) and names_files(last, table.get(last)):
             given = table[last]
             table[last] = list(map(absolute, given)) if isinstance(given, list) else absolute(given)
 

@@ -180,3 +180,11 @@ def test_a_faulty_file_of_types_is_refused(tmp_path, types, words):
     (tmp_path / "mine.xml").write_text(f"<additional>{types}</additional>")
     with pytest.raises(InputError, match=f"mine.xml.*{words}"):
         make_plan(load_scenario("freeway", {"vehicles.humans": str(tmp_path / "mine.xml")}))
+
+
+def test_a_file_of_types_is_found_beside_its_scenario_and_a_name_stays_a_name(tmp_path):
+    (tmp_path / "mine.toml").write_text('[vehicles]\nhumans = "types.xml"')
+    assert load_scenario(tmp_path / "mine.toml").vehicles.humans == str(tmp_path / "types.xml")
+    assert load_scenario(tmp_path / "mine.toml", {"vehicles.humans": "Bold"}).vehicles.humans == "bold"
+    with pytest.raises(InputError, match="Did you mean 'bold'"):
+        load_scenario("freeway", {"vehicles.humans": "bolt"})
