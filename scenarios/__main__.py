@@ -1,5 +1,6 @@
 """`python -m scenarios`: look at the inputs of a scenario."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,10 @@ from sumo_net.support.console import new_app, run_app
 from sumo_net.support.errors import InputError
 
 app = new_app("Look at the inputs of a scenario.")
+
+
+def _column_option(content: str) -> object:
+    return typer.Option(metavar="NAME", help=f"The heading or number of a column of {content}. Repeatable.")
 
 
 @app.callback()
@@ -30,6 +35,12 @@ def counts(
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="Day or month first.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    time_column: Annotated[list[str] | None, _column_option("dates or times")] = None,
+    id_column: Annotated[list[str] | None, _column_option("detectors' names or numbers")] = None,
+    value_column: Annotated[list[str] | None, _column_option("counts or flows")] = None,
+    time_marks: Annotated[
+        str | None, typer.Option(metavar="start|end", help="Which end of its period a time marks.")
+    ] = None,
 ) -> None:
     """Show how a count file is read. The options settle what the file leaves open."""
     from pydantic import ValidationError
@@ -45,13 +56,19 @@ def counts(
         "date_order": date_order,
         "decimal": decimal,
         "sheet": sheet,
+        "time_column": time_column or None,
+        "id_column": id_column or None,
+        "value_column": value_column or None,
+        "time_marks": time_marks,
     }
     try:
         options = CountOptions.model_validate(given)
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}.") from error
-    read = read_file(file, options)
+    read = read_file(file, options, progress=True)
+    for warning in read.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     print(to_json([asdict(series) for series in read.series]) if as_json else describe(read))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from scenarios.counts.labels import TOTAL, words
+from scenarios.counts.labels import MEASURE, TOTAL, is_flow_itself, words
 from scenarios.counts.layout import Table
 from scenarios.counts.stamps import parse_stamp
 from scenarios.tables import Row, is_missing, is_number, require_aligned
@@ -11,11 +11,32 @@ from sumo_net.support.errors import InputError
 
 def only_counts(table: Table) -> Table:
     """Leave out totals, and the lines of text that some exports add."""
+    table = replace(table, body=_sections_of_flow(table))
     body = _rows_across(table) if table.across else _rows_down(table)
     if not body:
         raise InputError(f"{table.grid.path} has a header and no counts. Export it again.")
     require_aligned(table.grid, table.header, body)
     return replace(table, body=body)
+
+
+def _sections_of_flow(table: Table) -> list[Row]:
+    """A line such as "Speed", alone or before the headings again, opens a section of another measure."""
+
+    def opens_flows(row: Row) -> bool | None:
+        title, rest = row.cells[0], row.cells[1:]
+        if (any(rest) and rest != table.header.cells[1:]) or title.startswith("#") or title.count(" ") > 2:
+            return None
+        return False if MEASURE.search(words(title)) else is_flow_itself(title) or None
+
+    openings = [opens_flows(row) for row in table.body]
+    if not any(opening is not None for opening in openings):
+        return table.body
+    body, are_flows = [], False not in map(opens_flows, [*table.titles[-1:], table.header])
+    for row, opening in zip(table.body, openings, strict=True):
+        are_flows = are_flows if opening is None else opening
+        if are_flows and opening is None:
+            body.append(row)
+    return body
 
 
 def _rows_across(table: Table) -> list[Row]:
@@ -26,6 +47,9 @@ def _rows_across(table: Table) -> list[Row]:
 
     body = [row for row in table.body if is_data(row)]
     while body and not any(body[-1].cells[1:]) and len(body[-1].cells[0].split()) > 3:
+        body.pop()
+    # Under dated rows, a total would pass for the last day of a series.
+    if body and TOTAL.fullmatch(body[-1].cells[0].lower()) and any(map(parse_stamp, body[0].cells)):
         body.pop()
     return body
 

@@ -4,14 +4,18 @@ import math
 import re
 from dataclasses import replace
 
+from scenarios.counts.across import read_across
 from scenarios.counts.body import only_counts
+from scenarios.counts.columns import column_values, row_keys
+from scenarios.counts.down import grouped, read_down
+from scenarios.counts.headings import named_columns
 from scenarios.counts.labels import Unit, span_s, stated_unit, words
 from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions
-from scenarios.counts.plain import column_values, grouped, read_across, read_down
-from scenarios.counts.series import Source
+from scenarios.counts.readings import Source, Unreadable
+from scenarios.counts.stamps import Times
 from scenarios.counts.time_parts import with_spelled_times
-from scenarios.counts.timeline import filled_down, times_down
+from scenarios.counts.timeline import times_down
 
 _WEBTRIS_PERIOD_S = 900
 
@@ -22,9 +26,11 @@ def read_table(table: Table, options: CountOptions) -> Source:
         return read_across(table, options)
     # Without spaces, so that qPKW and qpkw, or "Local Time" and local_time, are one name.
     columns = {words(cell).replace(" ", ""): column for column, cell in enumerate(table.header.cells)}
+    if {"datum", "stunde", "kfzr1"} <= columns.keys() and not options.time_marks:  # BASt's hours are 1 to 24
+        options = options.model_copy(update={"time_marks": "end"})
     if {"detector", "time", "qpkw"} <= columns.keys():
         return _read_flowrouter(table, columns, options)
-    table = with_spelled_times(table)
+    table = with_spelled_times(table, options)
     for time, flow in (("localtime", "totalcarriagewayflow"), ("timeperiodending", "totalvolume")):
         if time in columns and flow in columns:
             return _read_webtris(table, columns, columns[flow], options)
@@ -36,19 +42,21 @@ def read_table(table: Table, options: CountOptions) -> Source:
 def _read_flowrouter(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
     header = [*table.header.cells]
     header[columns["time"]] = "time in minutes"
-    times, _, _ = times_down(replace(table, header=table.header._replace(cells=header)), options)
+    times, _ = times_down(replace(table, header=table.header._replace(cells=header)), options)
+    times.are_ends = False
     has_trucks = "qlkw" in columns and any(row.cells[columns["qlkw"]] for row in table.body)
     classes = column_values(table, [columns[name] for name in ("qpkw", "qlkw")[: 1 + has_trucks]], options)
     # A negative code for no data must not cancel the other class.
-    totals = [min(pair) if min(pair) < 0 else sum(pair) for pair in zip(*classes.values(), strict=True)]
-    readings = grouped(table, filled_down(table, columns["detector"]), {"qPKW": totals})
-    for each in readings:
-        each.unit = Unit(None, "flowrouter's qPKW plus qLKW")
-    return Source(table.grid.path, "SUMO flowrouter", table.grid.place, times, readings)
+    totals = [
+        next((value for value in pair if value < 0 or isinstance(value, Unreadable)), sum(pair))
+        for pair in zip(*classes.values(), strict=True)
+    ]
+    return _source(table, "SUMO flowrouter", times, [columns["detector"]], {"qPKW": totals}, options)
 
 
 def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: CountOptions) -> Source:
-    times, _, _ = times_down(table, options, usual_order="dmy")
+    times, _ = times_down(table, options, usual_order="dmy")
+    times.are_ends = False
     # A row is stamped with its last minute of data, 00:14 or a little before; a re-saved one may say 00:15.
     shift = (
         1
@@ -61,11 +69,25 @@ def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: Cou
     if "qualityindex" in columns:
         quality = [_rough_number(row.cells[columns["qualityindex"]]) for row in table.body]
         values = _without_unobserved_zeros(values, quality)
-    sites = filled_down(table, columns["sitename"]) if "sitename" in columns else [""] * len(values)
-    readings = grouped(table, sites, {table.header.cells[flow]: values})
+    sites = [columns["sitename"]] if "sitename" in columns else []
+    return _source(table, "WebTRIS report", times, sites, {table.header.cells[flow]: values}, options)
+
+
+def _source(
+    table: Table,
+    form: str,
+    times: Times,
+    ids: list[int],
+    values: dict[str, list[float]],
+    options: CountOptions,
+) -> Source:
+    """Both formats count vehicles a period. Columns that the user names replace the usual ones."""
+    if named := named_columns(table.header, options.value_column):
+        values = {table.header.cells[c]: each for c, each in column_values(table, named, options).items()}
+    readings = grouped(table, row_keys(table, named_columns(table.header, options.id_column) or ids), values)
     for each in readings:
-        each.unit = Unit(None, "WebTRIS counts 15 minutes")
-    return Source(table.grid.path, "WebTRIS report", table.grid.place, times, readings)
+        each.unit = Unit(None, f"as a {form} file counts them")
+    return Source(table.grid.path, form, table.grid.place, times, readings, header=table.header)
 
 
 def _read_pems(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
@@ -79,7 +101,8 @@ def _read_pems(table: Table, columns: dict[str, int], options: CountOptions) -> 
     for each in source.readings:
         each.unit = stated_unit(each.label, "from the header")
     # Other quantities, such as VMT and delay, can stand beside the flow.
-    source.readings = [each for each in source.readings if each.unit] or source.readings
+    if not options.value_column:
+        source.readings = [each for each in source.readings if each.unit] or source.readings
     if "%observed" in columns:
         observed = [_rough_number(row.cells[columns["%observed"]]) for row in table.body]
         for each in source.readings:

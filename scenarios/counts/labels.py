@@ -1,9 +1,12 @@
 """What the words of a header say: the kind of column, and the unit."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 HOUR_S = 3600
+# Joins the rows of a heading. No cell holds it, and a slash would turn "Volume/D1" into a volume a day.
+LEVEL = "\n"
 
 _SECONDS = {
     1: "s|secs?|seconds?|sekunden?",
@@ -13,7 +16,7 @@ _SECONDS = {
 }
 _SPAN = "|".join(_SECONDS.values())
 _VEHICLES = r"vehs?|véhs?|vehicles?|véhicules?|vehículos?|cars|kfz|fz|fahrzeuge|mvt"
-_FLOW = rf"{_VEHICLES}|flows?|counts?|volumes?|vol|vph|q|débit|anzahl"
+_FLOW = rf"{_VEHICLES}|flows?|counts?|volumes?|vol|vph|q|débit|anzahl|intensi(?:ty|dad|teit)"
 _RATE = re.compile(
     rf"\b(?:{_FLOW}) (?:/|per|pro|par|por|an?|in) (?:([1-9]\d{{0,4}}) )?({_SPAN}|interval|period)\b"
 )
@@ -21,21 +24,45 @@ _SHORT_RATE = re.compile(rf"\bvph(?:pl)?\b|\b(?:{_VEHICLES}) (?:h|hr)\b|\bhourly
 _SPAN_COUNT = re.compile(rf"\b([1-9]\d?) ({_SECONDS[60]}) (?:counts?|{_VEHICLES})\b")
 
 TIME = re.compile(
-    rf"\b(time|timestamp|datetime|date|t|begin|start|from|end|ending|to|period|interval|step|zeit|uhrzeit|"
-    rf"datum|von|bis)\b|^({_SPAN})$"
+    rf"\b((?:start|end|local)?time|timestamp|datetime|date|t|begin|start|from|end|ending|to|period|interval|step|zeit|uhrzeit|"
+    rf"datum|fecha|von|bis)\b|^({_SPAN})$"
 )
-END = re.compile(r"\b(end|ending|ended|to|until|bis|ende|fin)\b")
+END = re.compile(r"\b(end|endtime|ending|ended|to|until|bis|ende|fin)\b")
 DURATION = re.compile(rf"(duration|interval|period)( length)? ({_SPAN})|duration")
-KEY = re.compile(
-    r"((station|detector|det|site|series|sensor|loop|lane|direction|dir|location|link|edge|road|ramp|class|"
-    r"type|role|movement|vds|counter|variable|vehicle (class|type)|zählstelle|detektor|spur|richtung)"
-    r"( (id|name|no|nr|number|code))?|id|name)"
+_KEYS = (
+    "station|detector|det|site|series|sensor|loop|lane|direction|dir|location|link|edge|road|ramp|class|"
+    "type|role|movement|vds|counter|variable|vehicle (class|type)|zählstelle|detektor|spur|richtung"
+)
+KEY = re.compile(rf"({_KEYS})( (id|name|no|nr|number|code))?|id|name")
+KEY_WORD = re.compile(rf"\b({_KEYS})\b")
+_ID = re.compile(
+    rf"(.* )?(id|uid|code|key|ref|seq|nummer|({_KEYS}|highway|segment|object)(id|no|nr|num|number|code))|"
+    r"id \D*|travel lane|district|county|region|zst|tknr"
 )
 FLOW = re.compile(rf"\b({_FLOW})\b")
+_FLOW_ITSELF = re.compile(
+    rf"((total|all|traffic|hourly|number of) )*(value|traffic|{_FLOW})( (rate|{_FLOW}))?"
+)
+# Words for a part of the traffic: a place, a direction or a kind of vehicle.
+TRAFFIC = re.compile(
+    r"\b(main(line)?|\w*ramps?|lanes?|on|off|in|out|exit\w*|ent(er|ry)\w*|through|left|right|hov|total|"
+    r"(north|south|east|west|in|out)(bound)?|(up|down)stream|[nsew]b|nord|süd|sued|ost|[lrd] \d+|det \d+|"
+    r"cars?|trucks?|bus(es)?|vans?|\w*(cycle|bike)s?|heavy|light|[hl]gvs?|[lp]kw|class|rd|st|ave|"
+    r"lorr(y|ies)|suvs?|sv|coach(es)?|taxis?)\b|^[\d ]+$"
+)
+MEASURE = re.compile(
+    r"speeds?\b|\b(spd|mph|kmh|kph|km / h|m / s|occ|o?ccupa\w+|ocupaci.n|belegung|density|headway|geschw\w*|"
+    r"vitesse|velocit\w+|velocidad|snelheid)\b|^v (kfz|[lp]kw)"
+)
 NOT_FLOW = re.compile(
-    r"\b(speeds?|mph|kmh|kph|km / h|m / s|occ|occupancy|density|headway|vmt|vht|delay|quality|points|percent|"
-    r"pct|share|length|lat|latitude|lon|lng|longitude|postmile|notes?|comments?|remarks?|status|flag|"
-    r"geschwindigkeit|vitesse|unnamed)\b|%|^(observed|lanes|year|month|day|weekday|index|row|units?|v)$"
+    rf"{MEASURE.pattern}|\b(vmt|vht|delay|quality|points|percent|pct|share|length|lat|latitude|lon|lng|"
+    r"longitude|postmile|notes?|comments?|remarks?|status|flag|unnamed|samples|holiday|day (of|type))\b|%|"
+    r"^(observed|lanes|year|month|week|day|weekday|dow|wotag|index|row|units?|v|k \w+ r \d)$"
+)
+_WEATHER = re.compile(
+    r"\b(weather|wetter|temp|\w*temperatur\w*|rain(fall)?|snow(fall)?|precip\w*|prcp|niederschlag|regen|"
+    r"clouds?|wind|humidity|visibility|pressure|dew|fog)\b"
+    r"(?!.*\b(rd|road|st|street|ave|hill|way|lane|creek|river|bridge|ramp)\b)"
 )
 TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|avg|mean)")
 
@@ -77,8 +104,33 @@ def stated_unit(label: str, reason: str) -> Unit | None:
 
 def is_other_quantity(label: str) -> bool:
     """Not a flow. A stated unit outweighs the name, as in "Speed Road (veh/h)"."""
-    text = words(label)
-    return "cumul" in text or (bool(NOT_FLOW.search(text)) and not stated_unit(label, ""))
+    parts = [words(part) for part in label.split(LEVEL)]
+    other = any(NOT_FLOW.search(text) or (_WEATHER.search(text) and not FLOW.search(text)) for text in parts)
+    return "cumul" in words(label) or (other and not stated_unit(label, ""))
+
+
+def is_id(label: str) -> bool:
+    return bool(_ID.fullmatch(words(label))) and not is_other_quantity(label)
+
+
+def is_flow_itself(label: str) -> bool:
+    """Like "Total Flow", which says what is measured, and unlike "ramp flow", which says where."""
+    return bool(_FLOW_ITSELF.fullmatch(words(without_unit(label))))
+
+
+def likely_flows(labels: Collection[str], *, are_measures: bool = False) -> list[str]:
+    """Beside "volume" the other labels are other measures, unless they name a part of the traffic."""
+    last = {label: label.split(LEVEL)[-1] for label in labels if not is_other_quantity(label)}
+    named = any(FLOW.search(words(without_unit(text))) for text in last.values())
+    # A total, or the cars, may stand beside places and classes of any name.
+    alone = [text for text in last.values() if not re.match("total|all|cars", words(text))]
+    if (are_measures and named) or any(map(is_flow_itself, alone)):
+        return [
+            label
+            for label, text in last.items()
+            if is_flow_itself(text) or FLOW.search(words(text)) or TRAFFIC.search(words(text))
+        ]
+    return list(last)
 
 
 def is_only_time(label: str) -> bool:
@@ -99,5 +151,8 @@ def names_a_count(label: str) -> bool:
 
 
 def without_unit(label: str) -> str:
+    """A label as the name of a series."""
+    if LEVEL in label:
+        return "/".join(map(without_unit, label.split(LEVEL)))
     bracket = re.fullmatch(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]", label[:300])
     return bracket[1] if bracket and (stated_unit(bracket[2], "") or names_a_count(bracket[2])) else label

@@ -1,90 +1,71 @@
 """Where a table's header is, and whether its time runs down the rows or across the columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
-from scenarios.counts.labels import (
-    DURATION,
-    FLOW,
-    KEY,
-    NOT_FLOW,
-    TIME,
-    is_only_time,
-    span_s,
-    stated_unit,
-    words,
-)
+from scenarios.counts.headings import header_above, listing, named_columns, with_groups
+from scenarios.counts.labels import DURATION, FLOW, KEY, LEVEL, NOT_FLOW, TIME, is_only_time, span_s, words
+from scenarios.counts.options import CountOptions
+from scenarios.counts.periods import with_period_headings
 from scenarios.counts.stamps import parse_stamp
 from scenarios.tables import Grid, Row, is_missing, is_number
 from sumo_net.support.errors import InputError
 
 MAX_TITLE_ROWS = 100
-_BARE_UNITS = ("veh", "vehicles", "%", "mph", "km / h", "s", "min", "m", "cm", "hh mm", "")
 
 
 @dataclass
 class Table:
+    """Where time runs `across`, each of the `time_columns` is a period."""
+
     grid: Grid
     titles: list[Row]
     header: Row
     body: list[Row]
     time_columns: list[int]
     across: bool
+    notes: list[str] = field(default_factory=list)
 
     @property
     def title(self) -> str:
         return " ".join(cell for row in self.titles for cell in row.cells if FLOW.search(words(cell)))
 
 
-def find_table(grid: Grid) -> Table:
-    rows = grid.rows
-    for index, row in enumerate(rows[: MAX_TITLE_ROWS + 2]):
-        following = rows[index + 1 : index + 20]
-        top, header = _header_above(rows, index)
-        if columns := _time_columns(header, row, following):
+def find_table(grid: Grid, options: CountOptions) -> Table:
+    rows = grid.rows[: MAX_TITLE_ROWS + 2]
+    for index, row in enumerate(rows):
+        following = grid.rows[index + 1 : index + 20]
+        top, header = header_above(rows, index)
+        named = named_columns(header, options.time_column) if top >= 0 else []
+        if columns := _if_times(named, row) if named else _time_columns(header, row, following):
             if top < 0:
                 raise InputError(f"{grid.place(row.line)}: the table has no header. Add a row of names.")
-            body = [each for each in rows[index:] if each.cells != rows[top].cells]
+            headings = [each.cells for each in rows[top:index]]
+            body = [each for each in grid.rows[index:] if each.cells not in headings]
             return Table(grid, rows[:top], header, body, columns, across=False)
-        if following and (columns := _period_columns(row, following[0])):
-            body = [each for each in rows[index + 1 :] if each.cells != row.cells]
-            return Table(grid, rows[:index], row, body, columns, across=True)
+        header, notes = with_period_headings(grid, index, options)
+        top, header = with_groups(rows, index, header)
+        header = Row(header.line, [_time_last(cell) for cell in header.cells])
+        if following and (columns := _period_columns(header, following[0])):
+            headings = [each.cells for each in rows[top : index + 1]]
+            body = [each for each in grid.rows[index + 1 :] if each.cells not in headings]
+            return Table(grid, rows[:top], header, body, columns, across=True, notes=notes)
+    widest = max(rows, key=lambda row: sum(map(bool, row.cells)))
     raise InputError(
-        f"{grid.path} has no times with counts beside them. It needs a header and a column of times "
-        "(such as 08:00, 2024-03-04 08:00, or numbers under time_s), or times across the header."
+        f"{grid.path} has no times with counts beside them. It needs a header and a column of times (such "
+        f"as 08:00, 2024-03-04 08:00, or numbers under time_s), or times across the header. {listing(widest)}"
     )
 
 
-def _header_above(rows: list[Row], index: int) -> tuple[int, Row]:
-    """The header of a table that begins at this row, joined with any row of units beneath it."""
-    top = index - 1
-    while top > 0 and _is_remark(rows[top]):
-        top -= 1
-    if top < 0:
-        return top, Row(0, [""] * len(rows[index].cells))
-    units = [cell for cell in rows[top].cells[1:] if cell]
-    if (
-        top > 0
-        and units
-        and all(map(_is_unit, units))
-        and sum(map(bool, rows[top - 1].cells[1:])) >= len(units)
-    ):
-        pairs = zip(rows[top - 1].cells, rows[top].cells, strict=True)
-        cells = [f"{name} ({unit.strip('()[]')})" if not is_missing(unit) else name for name, unit in pairs]
-        return top - 1, Row(rows[top - 1].line, cells)
-    return top, rows[top]
+def _time_last(heading: str) -> str:
+    """So that "07:00" above "Volume" is the same heading as "Volume" above "07:00"."""
+    parts = heading.split(LEVEL)
+    return LEVEL.join(sorted(parts, key=lambda part: parse_stamp(part) is not None))
 
 
-def _is_remark(row: Row) -> bool:
-    """A comment or a ruled line."""
-    first, *rest = (cell.strip("-=:+ ") for cell in row.cells)
-    return not any(rest) and first[:1] in ("", "#")
-
-
-def _is_unit(cell: str) -> bool:
-    text = words(cell)
-    bare_rate = stated_unit(cell, "") is not None and text.startswith(("veh", "vph", "kfz"))
-    return bare_rate or cell[0] in "([" or text in _BARE_UNITS
+def _if_times(named: list[int], row: Row) -> list[int]:
+    cells = [row.cells[column] for column in named]
+    return named if all(parse_stamp(cell) or cell[:1].isdigit() for cell in cells) else []
 
 
 def _time_columns(header: Row, row: Row, following: list[Row]) -> list[int]:
@@ -123,7 +104,7 @@ def _time_columns(header: Row, row: Row, following: list[Row]) -> list[int]:
 
 def _period_columns(row: Row, below: Row) -> list[int]:
     """The columns that are periods, if this row is the header of a table with time across."""
-    stamps = {column: parse_stamp(cell) for column, cell in enumerate(row.cells) if not cell.isdigit()}
+    stamps = {c: parse_stamp(cell.split(LEVEL)[-1]) for c, cell in enumerate(row.cells) if not cell.isdigit()}
     columns = [column for column, stamp in stamps.items() if stamp]
     is_range = any(stamp and stamp.duration_s for stamp in stamps.values())
     if not columns:

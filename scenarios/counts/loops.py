@@ -4,8 +4,9 @@ import math
 from pathlib import Path
 
 from scenarios.counts.labels import HOUR_S, Unit
-from scenarios.counts.series import Readings, Source
+from scenarios.counts.readings import Readings, Source
 from scenarios.counts.stamps import Times
+from scenarios.tables.progress import counted
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import xml_children
 
@@ -21,7 +22,7 @@ def read_loops(path: Path) -> Source:
     durations: list[float] = []
     loops: dict[str, Readings] = {}
     attribute = ""
-    for element in xml_children(path, MAX_LOOP_MB):
+    for element in counted(xml_children(path, MAX_LOOP_MB), "file", _expected_intervals(path)):
         if element.tag != "interval":
             continue
         number, fields = len(begins) + 1, element.attrib
@@ -45,6 +46,11 @@ def read_loops(path: Path) -> Source:
     return Source(
         path, "SUMO induction loops", place, Times("seconds", begins, durations), list(loops.values())
     )
+
+
+def _expected_intervals(path: Path) -> int:
+    """Roughly, for the progress bar: SUMO writes about 200 bytes for each, and gzip packs them into 20."""
+    return path.stat().st_size // (20 if path.suffix == ".gz" else 200)
 
 
 def _seconds(text: str) -> float:

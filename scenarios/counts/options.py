@@ -1,14 +1,26 @@
 """The settings that decide what a count file leaves open."""
 
 import datetime as dt
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from scenarios.counts.moments import DAY_S, parse_moment
 
+COLUMN_KEYS = ("time_column", "id_column", "value_column")
+
+
+def _as_names(value: object) -> object:
+    names = value if isinstance(value, list | tuple) else [value]
+    return [str(name) if type(name) is int else name for name in names]
+
+
+Columns = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+
 
 class CountOptions(BaseModel):
+    """What to assume where a count file does not say, and which window of it a scenario uses."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     unit: Literal["vph", "vehicles"] | None = Field(
@@ -18,6 +30,12 @@ class CountOptions(BaseModel):
     date_order: Literal["dmy", "mdy"] | None = Field(default=None, description="Day first or month first")
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
     sheet: str | None = Field(default=None, description="The workbook's sheet")
+    time_column: Columns | None = Field(default=None, description="The columns of the date and the time")
+    id_column: Columns | None = Field(default=None, description="The columns that tell detectors apart")
+    value_column: Columns | None = Field(default=None, description="The columns of counts or flows")
+    time_marks: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a time is the start or the end of its period"
+    )
     gaps: Literal["refuse", "interpolate"] = Field(
         default="refuse", description="What a gap in the window leads to"
     )

@@ -1,35 +1,72 @@
 """Reading one count file of any format."""
 
+import warnings
 from collections import Counter
 from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
 
 from scenarios.counts.formats import read_table
-from scenarios.counts.layout import find_table
+from scenarios.counts.headings import listing, named_columns
+from scenarios.counts.layout import Table, find_table
 from scenarios.counts.loops import MAX_LOOP_MB, read_loops
-from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.options import COLUMN_KEYS, CountOptions, setting
 from scenarios.counts.series import CountFile, CountSeries, build_series
-from scenarios.tables import read_grid
-from sumo_net.support.errors import InputError
+from scenarios.tables import Row, read_grid
+from scenarios.tables.progress import showing_progress
+from sumo_net.support.errors import InputError, suggest
 from sumo_net.support.reading import require_file
 
 _DEFAULTS = CountOptions()
 
 
-def read_counts(path: Path | str, options: CountOptions = _DEFAULTS) -> list[CountSeries]:
-    """Every series in the file, whole: the window and `gaps` apply only in `window_flows`."""
-    return read_file(Path(path), options).series
+def read_counts(
+    path: Path | str, options: CountOptions = _DEFAULTS, *, progress: bool = False, **settings: Any
+) -> list[CountSeries]:
+    """Read a file of detector counts, and return each of its series as flows in veh/h.
+
+    Keywords settle what the file leaves open, as in `read_counts("f.csv", unit="vehicles")`. They are
+    `unit`, `interval_s`, `date_order`, `decimal`, `sheet`, `time_column`, `id_column`, `value_column` and
+    `time_marks`, and they override those in `options`. With `progress`, a large file shows a bar.
+
+    A series with a fault is left out with a warning. A file that cannot be read raises `InputError`.
+    """
+    try:
+        options = options.model_validate(options.model_dump() | settings)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = str(fault["loc"][0])
+        hint = "" if key in CountOptions.model_fields else suggest(key, CountOptions.model_fields)
+        raise InputError(f"{key}: {fault['msg']}. {hint}".strip()) from error
+    file = read_file(Path(path), options, progress=progress)
+    for warning in file.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return file.series
 
 
-def read_file(path: Path, options: CountOptions, *, shared_options: bool = False) -> CountFile:
+def read_file(
+    path: Path, options: CountOptions, *, shared_options: bool = False, progress: bool = False
+) -> CountFile:
     """A setting that the file contradicts is refused, unless it may be meant for another file."""
-    if _is_xml(path):
-        source = read_loops(path)
-    else:
-        source = read_table(find_table(read_grid(path, options.sheet, setting("sheet"))), options)
-    for name, count in Counter(each.name for each in source.readings).items():
-        if count > 1:
-            raise InputError(f"{path} has {count} series named '{name}'. Rename or remove one.")
-    file = build_series(source, options)
+    is_xml = _is_xml(path)
+    with showing_progress(path, progress):
+        table = None if is_xml else find_table(read_grid(path, options.sheet, setting("sheet")), options)
+        absent: set[str] = set()
+        for key in COLUMN_KEYS:
+            names = getattr(options, key) or []
+            present = [name for name in names if table and named_columns(_labels(table, key), [name])]
+            if (lacking := [name for name in names if name not in present]) and not shared_options:
+                found = listing(table.header if table else None)
+                raise InputError(f"{path} has no column '{lacking[0]}' for {setting(key)}. {found}")
+            absent.update(lacking)
+            options = options.model_copy(update={key: present or None})
+        source = read_table(table, options) if table else read_loops(path)
+        for name, count in Counter(each.name for each in source.readings).items():
+            if count > 1:
+                raise InputError(f"{path} has {count} series named '{name}'. Rename or remove one.")
+        file = build_series(source, options)
+    file.absent_columns = absent
     for key, fact in file.overruled.items():
         if not shared_options:
             raise InputError(
@@ -37,6 +74,14 @@ def read_file(path: Path, options: CountOptions, *, shared_options: bool = False
             )
         file.notes.append(f"The setting {key} is not applied here: {fact}.")
     return file
+
+
+def _labels(table: Table, key: str) -> Row:
+    """Where time runs across, the flows may be named by the label of their rows."""
+    if not (table.across and key == "value_column"):
+        return table.header
+    beside = set(range(len(table.header.cells))) - set(table.time_columns)
+    return Row(0, [*table.header.cells, *{row.cells[column] for row in table.body for column in beside}])
 
 
 def _is_xml(path: Path) -> bool:

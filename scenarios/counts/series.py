@@ -1,30 +1,30 @@
 """From a file's readings to evenly spaced flows in veh/h, with NaN for gaps."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.counts.headings import listing
 from scenarios.counts.labels import HOUR_S, Unit, is_per_lane, names_a_count, stated_unit
 from scenarios.counts.moments import DAY_S, Moment
 from scenarios.counts.options import CountOptions, setting
-from scenarios.counts.stamps import Times
+from scenarios.counts.readings import Readings, Source
+from scenarios.counts.values import Floats, WholeFileError, placed_values, require_plausible
+from scenarios.tables.progress import counted
 from sumo_net.support.errors import InputError
 
 MAX_PERIODS = 10_000_000
 MAX_SERIES = 20_000
-MAX_FLOW_VPH = 50_000
-_NO_DATA_CODES = (-1, -9, -99, -999, -9999)
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
 class CountSeries:
-    """`start` is an ISO date-time, a clock time or seconds. A gap is NaN."""
+    """One detector's flows in veh/h, one for each period of `interval_s` seconds. A gap is NaN.
+
+    `start` is when the first period begins: an ISO date-time, a clock time or seconds.
+    """
 
     name: str
     start: str
@@ -33,79 +33,88 @@ class CountSeries:
 
 
 @dataclass
-class Readings:
-    """One detector's values as written. `when` indexes the source's times."""
-
-    name: str
-    label: str
-    lines: list[int]
-    when: list[int]
-    values: list[float]
-    unit: Unit | None = None
-
-
-@dataclass
-class Source:
-    """What a format's reader hands over."""
-
-    path: Path
-    format: str
-    place: Callable[[int], str]
-    times: Times
-    readings: list[Readings]
-    title: str = ""
-    times_are_ends: bool = False
-    notes: list[str] = field(default_factory=list)
-
-
-@dataclass
 class CountFile:
-    """The series of one file and how they were read. `overruled` are settings that the file contradicts."""
+    """The series of one file and how they were read.
+
+    `faults` says why a series is left out, `overruled` which settings the file contradicts, and
+    `absent_columns` which of the columns that the user named it lacks.
+    """
 
     source: Source
     series: list[CountSeries] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
     overruled: dict[str, str] = field(default_factory=dict)
+    absent_columns: set[str] = field(default_factory=set)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"The series '{name}' is left out. {fault}" for name, fault in self.faults.items()]
 
 
 def build_series(source: Source, options: CountOptions) -> CountFile:
+    """A series with a fault is left out, unless that leaves none."""
     if not 0 < len(source.readings) <= MAX_SERIES:
         raise InputError(
-            f"{source.path} has {len(source.readings)} series of counts; it needs 1 to {MAX_SERIES:,}. "
-            "Check that a header names its columns of flows or counts, not cumulative ones."
+            f"{source.path} has {len(source.readings)} series of counts; it needs 1 to {MAX_SERIES:,}. Check "
+            f"that a header names its columns of flows or counts, not cumulative ones. {listing(source.header)}"
         )
     file = CountFile(source, notes=[*source.times.notes, *source.notes])
+    file.notes += ["Times are the ends of their periods."] * source.times.are_ends
     all_times = np.array(source.times.seconds, dtype=float)
     lengths = np.array(source.times.durations_s or [], dtype=float)
     timelines = [_unwrapped(file, each, all_times[each.when]) for each in source.readings]
     usual_step = _commonest(np.concatenate([np.diff(np.unique(times)) for times in timelines]))
     room = MAX_PERIODS
-    for readings, times in zip(source.readings, timelines, strict=True):
-        # A few rows with some missing would give too long a period, so they take the file's.
-        step = _commonest(np.diff(np.unique(times))) if len(set(times)) > 3 else usual_step
-        if source.times.scale is None:
-            times, step = _numbered(source, times, usual_step, options), options.interval_s
-        if lengths.size:
-            readings, times, step = _whole_periods(file, readings, times, lengths[readings.when])
-        interval = _interval(file, readings, times, step, bool(lengths.size), options)
-        start = Moment(source.times.scale or "seconds", times.min() - interval * source.times_are_ends)
-        if start.seconds < 0:
-            start = Moment(start.scale, start.seconds + DAY_S)
-            if start.scale != "clock":
-                raise InputError(f"{source.path}: '{readings.name}' begins before time 0. Correct its times.")
-        room -= round(np.ptp(times) / interval) + 1
-        if room < 0:
-            raise InputError(f"{source.path} spans more than {MAX_PERIODS:,} periods. Check its times.")
-        unit = _unit(file, readings, interval, options)
-        flows = _flows(file, readings, unit, interval)
-        placed = _placed(file, readings, _slots(source, readings, times, interval), flows, start, interval)
-        file.series.append(CountSeries(readings.name, str(start), interval, placed))
-        file.units.append(unit)
-        if is_per_lane(f"{readings.label} {source.title}"):
-            file.notes.append(f"'{readings.name}' is a flow per lane, and is not multiplied by the lanes.")
+    for readings, times in zip(counted(source.readings, "series"), timelines, strict=True):
+        try:
+            file.series.append(_series(file, readings, times, lengths, usual_step, room, options))
+            room -= file.series[-1].flow_vph.size
+        except WholeFileError as error:
+            raise InputError(str(error)) from None
+        except InputError as error:
+            file.faults[readings.name] = str(error)
+    if all(np.isnan(series.flow_vph).all() for series in file.series) and file.faults:
+        raise InputError(next(iter(file.faults.values())))
     file.notes = list(dict.fromkeys(file.notes))
     return file
+
+
+def _series(
+    file: CountFile,
+    readings: Readings,
+    times: Floats,
+    lengths: Floats,
+    usual_step: float | None,
+    room: int,
+    options: CountOptions,
+) -> CountSeries:
+    source = file.source
+    # A few rows with some missing would give too long a period, so they take the file's.
+    step = _commonest(np.diff(np.unique(times))) if len(set(times)) > 3 else usual_step
+    if source.times.scale is None:
+        times, step = _numbered(source, times, usual_step, options), options.interval_s
+    if lengths.size:
+        readings, times, step = _whole_periods(file, readings, times, lengths[readings.when])
+    interval = _interval(file, readings, times, step, bool(lengths.size), options)
+    start = Moment(source.times.scale or "seconds", times.min() - interval * source.times.are_ends)
+    if start.seconds < 0:
+        start = Moment(start.scale, start.seconds + DAY_S)
+        if start.scale != "clock":
+            raise InputError(f"{source.path}: '{readings.name}' begins before time 0. Correct its times.")
+    if np.ptp(times) / interval >= room:
+        raise WholeFileError(f"{source.path} spans more than {MAX_PERIODS:,} periods. Check its times.")
+    values = placed_values(
+        source, readings, _slots(source, readings, times, interval), start, interval, file.notes
+    )
+    unit = _unit(file, readings, interval, options)
+    factor = HOUR_S / (unit.per_s or interval)
+    require_plausible(source, readings, unit, factor)
+    file.units.append(unit)
+    if is_per_lane(f"{readings.label} {source.title}"):
+        file.notes.append(f"'{readings.name}' is a flow per lane, and is not multiplied by the lanes.")
+    return CountSeries(readings.name, str(start), interval, values * factor)
 
 
 def _commonest(lengths: Floats) -> float | None:
@@ -126,6 +135,8 @@ def _unwrapped(file: CountFile, readings: Readings, times: Floats) -> Floats:
             "Add AM and PM, or use the 24-hour clock."
         )
     wraps = np.concatenate([[0], np.cumsum(steps < -DAY_S / 2)])
+    if not file.source.times.rows_run_on:
+        wraps -= np.maximum.accumulate(np.where(np.diff(readings.lines, prepend=-1) != 0, wraps, 0))
     if scale == "date":
         if np.unique(times).size < times.size:
             return times
@@ -141,7 +152,7 @@ def _numbered(source: Source, numbers: Floats, step: float | None, options: Coun
     if options.interval_s is None:
         raise InputError(
             f"{source.path}: its times are bare numbers, so the length of a period cannot be told. "
-            f"Give it in seconds with {setting('interval_s')}."
+            f"Give it in seconds with {setting('interval_s')}. {listing(source.header)}"
         )
     return numbers / (step or 1) * options.interval_s
 
@@ -159,7 +170,7 @@ def _whole_periods(
     if odd.size:
         file.notes.append("The last period is cut short and is left out.")
         lines, when, values = readings.lines[:-1], readings.when[:-1], readings.values[:-1]
-        return Readings(readings.name, readings.label, lines, when, values, readings.unit), times[:-1], usual
+        return replace(readings, lines=lines, when=when, values=values), times[:-1], usual
     return readings, times, usual
 
 
@@ -187,7 +198,7 @@ def _interval(
     if interval is None:
         raise InputError(
             f"{file.source.path} has one period, whose length cannot be told. "
-            f"Give it in seconds with {setting('interval_s')}."
+            f"Give it in seconds with {setting('interval_s')}. {listing(file.source.header)}"
         )
     return float(interval)
 
@@ -222,48 +233,3 @@ def _unit(file: CountFile, readings: Readings, interval: float, options: CountOp
         f"{source.path} does not say whether '{readings.name}' is in veh/h or vehicles in each "
         f"{interval:g} s. Set {setting('unit')} to vph or vehicles."
     )
-
-
-def _flows(file: CountFile, readings: Readings, unit: Unit, interval: float) -> Floats:
-    values = np.array(readings.values, dtype=float)
-    if (coded := np.isin(values, _NO_DATA_CODES)).any():
-        file.notes.append(f"The value {values[coded][0]:g} is read as a gap.")
-        values[coded] = np.nan
-    factor = HOUR_S / (unit.per_s or interval)
-    if (wrong := np.flatnonzero((values < 0) | (values > MAX_FLOW_VPH / factor))).size:
-        raise InputError(
-            f"{file.source.place(readings.lines[wrong[0]])}: '{readings.name}' has {values[wrong[0]]:g} "
-            f"{unit}, outside 0 to {MAX_FLOW_VPH:,} veh/h. Correct it, or {setting('unit')}."
-        )
-    return values * factor
-
-
-def _placed(
-    file: CountFile,
-    readings: Readings,
-    slots: NDArray[np.intp],
-    flows: Floats,
-    start: Moment,
-    interval: float,
-) -> Floats:
-    placed = np.full(slots.max() + 1, np.nan)
-    known = ~np.isnan(flows)
-    placed[slots[known][::-1]] = flows[known][::-1]
-    if np.unique(slots).size < slots.size:
-        file.notes.append("A period that is listed twice is counted once.")
-    for clash in np.flatnonzero(known & (placed[slots] != flows)):
-        moment = Moment(start.scale, start.seconds + slots[clash] * interval)
-        if not _clocks_may_go_back(moment):
-            raise InputError(
-                f"{file.source.place(readings.lines[clash])}: a second value for '{readings.name}' at "
-                f"{moment}. Remove one, or tell them apart in a column named detector or lane."
-            )
-        placed[slots[clash]] = np.nan
-        file.notes.append("The hour that repeats when the clocks go back is read as a gap.")
-    return placed
-
-
-def _clocks_may_go_back(moment: Moment) -> bool:
-    day, clock = divmod(moment.seconds, DAY_S)
-    early_on_sunday = moment.scale == "date" and day % 7 == 6 and HOUR_S <= clock < 4 * HOUR_S
-    return early_on_sunday and str(moment)[5:7] in ("04", "10", "11")

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -18,7 +18,10 @@ _MONTHS = (
     *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei"),
     *("jun|juin|giu", "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic"),
 )
-_TIME = r"(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))(?: ?([ap])\.? ?m\.?)?(?: ?uhr| ?h)?"
+_BEFORE_AM_OR_PM = r"(?=(?: ?- ?\d\d?)? ?[ap]\.?m)"
+_TIME = (
+    rf"(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|{_BEFORE_AM_OR_PM})(?: ?([ap])\.? ?m\.?)?(?: ?uhr| ?h)?"
+)
 _STAMP = re.compile(rf"(.*?)(?:^|[ t_]){_TIME}(?: ?(?:-|–|—|to|bis) ?{_TIME})?")
 _ZONE = re.compile(r"(.*\d[t ]\d\d?:\d\d[\d:.]*?) ?(?:z|utc|gmt|(?:utc|gmt)?([-+])(\d\d)(?::?(\d\d))?)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[a-z]{2}\.?,? ")
@@ -41,13 +44,18 @@ class Stamp(NamedTuple):
 
 @dataclass
 class Times:
-    """When each period begins. With no scale they are bare numbers, whose unit the file does not give."""
+    """When each period begins, or ends. With no scale they are bare numbers of no known unit.
+
+    Unless `rows_run_on`, a second row of a series starts on the same day as the first.
+    """
 
     scale: Scale | None
     seconds: list[float]
     durations_s: list[float] | None = None
     utc_offset_s: int | None = None
     notes: list[str] = field(default_factory=list)
+    are_ends: bool = False
+    rows_run_on: bool = True
 
 
 @lru_cache(maxsize=4096)
@@ -127,8 +135,9 @@ def read_stamps(
         for _, stamp in stamps
     ]
     durations = None if model.duration_s is None else [stamp.duration_s or 0 for _, stamp in stamps]
+    are_ends = durations is None and close_a_day(clocks)
     if model.date is None:
-        return Times("clock", clocks, durations)
+        return Times("clock", clocks, durations, are_ends=are_ends)
 
     dated = [(line, stamp.date) for line, stamp in stamps if stamp.date]
     lines = {date: line for line, date in reversed(dated)}
@@ -163,7 +172,13 @@ def read_stamps(
     notes = (
         [] if forms == {"fixed"} else [f"Dates are {'day' if order == 'dmy' else 'month'} first, {reason}."]
     )
-    return Times("date", seconds[order], durations, offset, notes)
+    return Times("date", seconds[order], durations, offset, notes, are_ends)
+
+
+def close_a_day(clocks_s: Iterable[float]) -> bool:
+    """Times such as 00:15 to 24:00 can only be the ends of their periods."""
+    clocks = sorted(set(clocks_s))
+    return len(clocks) > 2 and clocks[-1] == DAY_S and clocks[1] == 2 * clocks[0]
 
 
 def _day(date: Date, order: str) -> int | None:

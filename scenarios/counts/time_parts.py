@@ -3,81 +3,178 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
+from functools import partial
 
-from scenarios.counts.labels import words
+from scenarios.counts.labels import DURATION, TIME, is_id, is_only_time, span_s, words
 from scenarios.counts.layout import Table
+from scenarios.counts.moments import DAY_S, Moment
+from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.periods import names_hours, period_ranges
 from scenarios.counts.stamps import Stamp, parse_stamp
-from scenarios.tables import Row, is_number
+from scenarios.counts.timeline import filled_down
+from scenarios.tables import Row
 from sumo_net.support.errors import InputError
 
-_DATE = re.compile(r"(\w+ )?(date|datum|datetime)( time)?")
-_CLOCK = re.compile(r"((start|end|local) )?(time|zeit|uhrzeit)( ending)?( hhmm)?")
+_DATE = re.compile(r"(\w+ )?(date|datum|fecha|datetime)( time| yymmdd)?")
+_CLOCK = re.compile(r"((start|end|local) )?(time|zeit|uhrzeit|hour|stunde)( ending)?( hhmm)?")
+_TIME_OF_DAY = re.compile(
+    rf"{_CLOCK.pattern}|((start|end) )?(hour|hr|h|he|std|heure|hora|minute|min|period|interval|slot)"
+    r"( (ending|beginning|end|start|of day|no|number))?"
+)
 _CALENDAR = re.compile(rf"{_DATE.pattern}|day|weekday|month|year|tag")
-_SERIAL_DAY = re.compile(r"[2-6]\d{4}([.,]\d+)?")
+_DATE_PARTS = [
+    re.compile(rf"({part})( record| of (year|month))?") for part in ("year|jahr", "month|monat", "day|tag")
+]
+_SERIAL_DAY = re.compile(r"([2-6]\d{4}|0)(?:[.,](\d+))?")
+_PERIOD_NUMBER = re.compile(r"(\d{1,4})(?:[.,]0+| ?[-–] ?\d\d?)?")
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 
 
-def with_spelled_times(table: Table) -> Table:
+def with_spelled_times(table: Table, options: CountOptions) -> Table:
     """Refuses a column that tells the time in a way we cannot read, as its rows would be misplaced."""
-    table = _with_clock(_with_date(table))
+    columns = table.time_columns if options.time_column else range(len(table.header.cells))
+    table = _with_plain_numbers(table, columns)
+    table = _with_clock(with_spelled_date(table, columns, options), columns, options)
     stamps = _first_stamps(table)
     dated = any(stamp.date for stamp in stamps)
     clocked = not dated or any(stamp.clock_s is not None for stamp in stamps)
-    for column, cell in enumerate(table.header.cells):
-        unread = (
-            _CLOCK.fullmatch(words(cell)) if not clocked else not dated and _CALENDAR.fullmatch(words(cell))
-        )
-        if unread and column not in table.time_columns and len({row.cells[column] for row in table.body}) > 1:
-            first = table.body[0]
+    for column in columns:
+        cell, first = table.header.cells[column], table.body[0]
+        wanted = _CLOCK if not clocked else None if dated else _CALENDAR
+        unread = (wanted and wanted.fullmatch(words(cell))) or (options.time_column and stamps)
+        is_read = parse_stamp(first.cells[column]) or (not stamps and table.time_columns == [column])
+        if unread and not is_read and len({row.cells[column] for row in table.body}) > 1:
             raise InputError(
                 f"{table.grid.place(first.line)}: '{first.cells[column][:40]}' under '{cell}' is not a whole "
-                "date or time. Write it like 2024-03-04 or 08:15, or remove the column."
+                f"date or time. Write it like 2024-03-04 or 08:15, or leave it out of {setting('time_column')}."
             )
     return table
 
 
-def _with_date(table: Table) -> Table:
-    if any(stamp.date for stamp in _first_stamps(table)):
+def _with_plain_numbers(table: Table, columns: Sequence[int]) -> Table:
+    """A spreadsheet may have saved the date 240514 as 240514.0, 240 514 or 2.40514E+05."""
+
+    def plain(text: str) -> str:
+        if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d\d?", text):
+            return f"{Decimal(text):f}"
+        dressed = re.fullmatch(r"(\d{2,3})(?: |,(?=.*\.))?(\d{3})(?:\.0|(\.\d+))?", text)
+        return "".join(dressed.groups("")) if dressed else text
+
+    first = table.body[0].cells
+    headed = [c for c in columns if TIME.search(words(table.header.cells[c]))]
+    if not (
+        dressed := [c for c in headed if plain(first[c]) != first[c] and is_only_time(table.header.cells[c])]
+    ):
         return table
-    numeric = _numeric_columns(table)
-    if {"year", "month", "day"} <= numeric.keys():
-        return _respelled(table, [numeric[part] for part in ("year", "month", "day")], _from_calendar)
-    for label, column in numeric.items():
-        if _DATE.fullmatch(label) and _SERIAL_DAY.fullmatch(table.body[0].cells[column]):
-            return _respelled(table, [column], _from_serial_day)
+    body = [
+        Row(row.line, [plain(cell) if c in dressed else cell for c, cell in enumerate(row.cells)])
+        for row in table.body
+    ]
+    return replace(table, body=body)
+
+
+def with_spelled_date(table: Table, columns: Sequence[int], options: CountOptions) -> Table:
+    """The date from its parts, from six digits, or from a spreadsheet's day numbers."""
+    first = table.body[0].cells
+    labels = {
+        c: words(table.header.cells[c])
+        for c in columns
+        if first[c][:1].isdigit() and not parse_stamp(first[c])
+    }
+    dated = bool(date_columns(table, columns))
+    clocked = any((stamp := parse_stamp(first[column])) and stamp.clock_s for column in columns)
+    parts = [next((c for c in labels if part.fullmatch(labels[c])), -1) for part in _DATE_PARTS]
+    if -1 in parts and options.time_column and len(labels) > 2:
+        parts = [*labels][:3]
+    if -1 not in parts and not dated:
+        return _respelled(table, parts, _from_calendar)
+    for column, label in labels.items():
+        is_date = not dated and _DATE.fullmatch(label)
+        is_time = not clocked and (TIME.search(label) and is_only_time(label) if label else not dated)
+        is_time = is_time or bool(options.time_column)
+        if not (is_date or is_time) or span_s(label) or DURATION.fullmatch(label):
+            continue
+        cells = set(filled_down(table, column))
+        if re.fullmatch(r"\d{6}", first[column]) and (is_date or (options.time_column and len(columns) > 1)):
+            table = _from_six_digits(table, column, cells, options)
+        elif all(serials := [_SERIAL_DAY.fullmatch(cell) for cell in cells]):
+            fractions = {serial[2].rstrip("0") for serial in serials if serial and serial[2]}
+            digits = max(map(len, fractions), default=0)
+            # Seconds since midnight look the same, but have no such fractions.
+            if digits > 3 or (is_date and first[column][0] != "0"):
+                table = _respelled(table, [column], partial(_from_serial_day, digits=digits))
     return table
 
 
-def _with_clock(table: Table) -> Table:
+def date_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    """Those of the columns that hold dates, and not ids of eight digits."""
+    cells = {column: table.body[0].cells[column] for column in columns}
+    return [
+        column
+        for column, cell in cells.items()
+        if (stamp := parse_stamp(cell))
+        and stamp.date
+        and not (cell.isdigit() and is_id(table.header.cells[column]))
+    ]
+
+
+def _with_clock(table: Table, columns: Sequence[int], options: CountOptions) -> Table:
     timed = (parse_stamp(row.cells[column]) for row in table.body for column in table.time_columns)
     if any(stamp and stamp.clock_s for stamp in timed):
         return table
-    numeric, dated = _numeric_columns(table), bool(_first_stamps(table))
-    if "hour" in numeric and (dated or "minute" in numeric):
-        return _respelled(
-            table, [numeric[part] for part in ("hour", "minute") if part in numeric], _from_hours
-        )
-    for label, column in numeric.items():
-        cells = (row.cells[column] for row in table.body)
-        if dated and _CLOCK.fullmatch(label) and all(len(cell) == 4 and cell.isdecimal() for cell in cells):
+    first, dated = table.body[0], bool(_first_stamps(table))
+    labels = {c: words(table.header.cells[c]) for c in columns if _PERIOD_NUMBER.fullmatch(first.cells[c])}
+    if not options.time_column:
+        labels = {c: label for c, label in labels.items() if _TIME_OF_DAY.fullmatch(label)}
+    hours = [column for column, label in labels.items() if names_hours(label)]
+    minutes = [column for column, label in labels.items() if span_s(label) == 60]
+    if options.time_column and len(labels) == 2 and dated and not (hours and minutes):
+        hours, minutes = [*labels][:1], [*labels][1:]
+    if hours and minutes:
+        return _respelled(table, [hours[0], minutes[0]], lambda h, m: f"{_whole(h):02}:{_whole(m):02}")
+    for column in (hours or [c for c in labels if c not in minutes]) if dated else []:
+        texts = {text: _PERIOD_NUMBER.fullmatch(text) for text in set(filled_down(table, column))}
+        numbers = {text: int(number[1]) for text, number in texts.items() if number}
+        if all(len(text) == 4 and text.isdecimal() for text in texts):
             return _respelled(table, [column], lambda digits: f"{digits[:2]}:{digits[2:]}")
+        ranges = {}
+        if hours or len(numbers) == len(texts) > 1:
+            ranges = period_ranges(table.grid.place(first.line), {*numbers.values()}, labels[column], options)
+        if spelled := {text: ranges[number] for text, number in numbers.items() if ranges}:
+            text = first.cells[column]
+            note = f"'{text}' under '{table.header.cells[column]}' is read as {spelled[text]}, and so on."
+            return _respelled(replace(table, notes=[*table.notes, note]), [column], spelled.__getitem__)
     return table
 
 
 def _from_calendar(year: str, month: str, day: str) -> str:
-    return dt.date(_whole(year), _whole(month), _whole(day)).isoformat()
+    return dt.date(_whole(year) + 2000 * (_whole(year) < 100), _whole(month), _whole(day)).isoformat()
 
 
-def _from_serial_day(days: str) -> str:
-    moment = _SPREADSHEET_EPOCH + dt.timedelta(days=float(days.replace(",", ".")), seconds=0.5)
-    return moment.isoformat(" ", "seconds")
+def _from_six_digits(table: Table, column: int, cells: set[str], options: CountOptions) -> Table:
+    """Of the orders that give real dates, the one that keeps them closest together; year first in a tie."""
+    readings: dict[str, dict[str, dt.date]] = {}
+    for order in [options.date_order] if options.date_order else ["ymd", "dmy", "mdy"]:
+        with suppress(ValueError):
+            form = "".join(f"%{letter}" for letter in order)
+            readings[order] = {cell: dt.datetime.strptime(cell, form).date() for cell in cells}
+    order = min(readings, key=lambda o: max(readings[o].values()) - min(readings[o].values()), default="")
+    days, text = readings.get(order, {}), table.body[0].cells[column]
+    note = f"The date {text} is read as {days.get(text)}; {setting('date_order')} gives another order."
+    return _respelled(replace(table, notes=[*table.notes, note]), [column], lambda cell: str(days[cell]))
 
 
-def _from_hours(hour: str, minute: str = "0") -> str:
-    if _whole(hour) > 23:
-        raise ValueError(hour)
-    return f"{_whole(hour):02}:{_whole(minute):02}"
+def _from_serial_day(text: str, digits: int) -> str:
+    days = float(text.replace(",", "."))
+    # Five decimals of a day do not give the second, and three do not give the minute.
+    grain_s = 1 if digits > 5 else 60
+    seconds = round(days * DAY_S / grain_s) * grain_s
+    if digits < 4 and abs(seconds - days * DAY_S) > 0.01:
+        raise ValueError(text)
+    return str(Moment("clock", seconds) if days < 1 else _SPREADSHEET_EPOCH + dt.timedelta(seconds=seconds))
 
 
 def _whole(text: str) -> int:
@@ -88,11 +185,6 @@ def _first_stamps(table: Table) -> list[Stamp]:
     return [stamp for column in table.time_columns if (stamp := parse_stamp(table.body[0].cells[column]))]
 
 
-def _numeric_columns(table: Table) -> dict[str, int]:
-    pairs = enumerate(zip(table.header.cells, table.body[0].cells, strict=True))
-    return {words(name): column for column, (name, cell) in pairs if is_number(cell)}
-
-
 def _respelled(table: Table, parts: Sequence[int], spell: Callable[..., str]) -> Table:
     """Put the joined time in every one of its parts' columns. A blank part repeats the one above."""
     body, above = [], [""] * len(parts)
@@ -100,13 +192,15 @@ def _respelled(table: Table, parts: Sequence[int], spell: Callable[..., str]) ->
         above = [row.cells[column] or before for column, before in zip(parts, above, strict=True)]
         try:
             text = spell(*above)
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, KeyError):
             text = ""
         if not parse_stamp(text):
             raise InputError(
-                f"{table.grid.place(row.line)}: '{' '.join(above)[:40]}' is not a date or a time of day. "
-                "Correct it; hours run from 0 to 23."
+                f"{table.grid.place(row.line)}: '{' '.join(above)[:40]}' is not a date or an exact time of "
+                "day. Write it like 2024-03-04 or 08:15."
             )
         body.append(Row(row.line, [text if c in parts else cell for c, cell in enumerate(row.cells)]))
+    if table.across:
+        return replace(table, body=body)
     stamped = [column for column in table.time_columns if parse_stamp(body[0].cells[column])]
     return replace(table, body=body, time_columns=sorted({*stamped, *parts}))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from scenarios.counts.labels import DURATION, END, is_only_time, span_s, words
+from scenarios.counts.labels import DURATION, END, HOUR_S, is_only_time, span_s, words
 from scenarios.counts.layout import Table
 from scenarios.counts.options import CountOptions, setting
-from scenarios.counts.stamps import Stamp, Times, parse_stamp, period_s, read_stamps
+from scenarios.counts.stamps import Stamp, Times, close_a_day, parse_stamp, period_s, read_stamps
 from scenarios.tables import Grid, is_number, read_numbers
+from scenarios.tables.progress import counted
 from sumo_net.support.errors import InputError
 
 _UNIX_EPOCH_S = 719_162 * 86_400
@@ -21,10 +22,8 @@ def stamp_at(grid: Grid, line: int, text: str) -> Stamp:
     return stamp
 
 
-def times_down(
-    table: Table, options: CountOptions, usual_order: str | None = None
-) -> tuple[Times, set[int], bool]:
-    """Each row's time, the columns that gave it, and whether the times are the ends of their periods."""
+def times_down(table: Table, options: CountOptions, usual_order: str | None = None) -> tuple[Times, set[int]]:
+    """Each row's time, and the columns that gave it."""
     labels = [words(cell) for cell in table.header.cells]
     first = {column: parse_stamp(table.body[0].cells[column]) for column in table.time_columns}
     clocks = [column for column, stamp in first.items() if stamp and stamp.clock_s is not None]
@@ -39,7 +38,10 @@ def times_down(
     if not (dates or clocks):
         times = _numbers_down(table, options, main, end)
     else:
-        stamps = [(row.line, stamp_at(table.grid, row.line, row.cells[main])) for row in table.body]
+        stamps = [
+            (row.line, stamp_at(table.grid, row.line, row.cells[main]))
+            for row in counted(table.body, "times")
+        ]
         if dates and main not in dates:
             days = filled_down(table, dates[0])
             stamps = [
@@ -54,13 +56,21 @@ def times_down(
             ]
         times = read_stamps(table.grid, stamps, options.date_order, usual_order)
 
+    mark_ends(times, not begins, options)
     for column, label in enumerate(labels):
         if column not in used and is_number(table.body[0].cells[column]):
             if DURATION.fullmatch(label) and (span := span_s(label)) and times.scale:
                 times.durations_s = [length * span for length in _numbers(table, options, column)]
-            if DURATION.fullmatch(label) or is_only_time(label):
+            if DURATION.fullmatch(label) or (is_only_time(label) and label != "s"):  # "S" is south
                 used.add(column)
-    return times, used, not begins
+    return times, used
+
+
+def mark_ends(times: Times, header_says_end: bool, options: CountOptions) -> None:
+    """A range of times has both ends, so nothing is left to settle."""
+    if not times.durations_s:
+        marks = options.time_marks
+        times.are_ends = marks == "end" if marks else times.are_ends or header_says_end
 
 
 def filled_down(table: Table, column: int) -> list[str]:
@@ -97,4 +107,5 @@ def numbered_times(numbers: Sequence[float], span: int | None) -> Times:
     if span == 1 and min(numbers) > 1e9:
         seconds = [number + _UNIX_EPOCH_S for number in numbers]
         return Times("date", seconds, utc_offset_s=0, notes=["Times are Unix seconds, shown in UTC."])
-    return Times("seconds", [number * span for number in numbers])
+    seconds = [number * span for number in numbers]
+    return Times("seconds", seconds, are_ends=span == HOUR_S and close_a_day(seconds))

@@ -1,6 +1,7 @@
 """The named series of several files, summed by role, on common periods within the time window."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,8 @@ from scenarios.counts.labels import without_unit
 from scenarios.counts.moments import DAY_S, Moment, Scale, parse_moment
 from scenarios.counts.options import CountOptions
 from scenarios.counts.reader import read_file
-from scenarios.counts.series import MAX_PERIODS, CountFile, CountSeries, Floats
+from scenarios.counts.series import MAX_PERIODS, CountFile, CountSeries
+from scenarios.counts.values import Floats
 from scenarios.tables.cells import clean
 from sumo_net.support.errors import InputError, suggest
 
@@ -58,7 +60,10 @@ def window_flows(
     paths = list(dict.fromkeys(map(Path, files)))
     if not paths or not names or not all(names.values()):
         raise InputError("Name at least one count file, and one series for each role, in [demand.counts].")
-    read = [read_file(path, options, shared_options=len(paths) > 1) for path in paths]
+    watched = bool(sys.stderr and sys.stderr.isatty())
+    read = [read_file(path, options, shared_options=len(paths) > 1, progress=watched) for path in paths]
+    if absent := set.intersection(*(file.absent_columns for file in read)):
+        raise InputError(f"No count file has a column '{min(absent)}'. Correct it in [demand.counts].")
     roles = {role: [_find(read, name) for name in chosen] for role, chosen in names.items()}
     for role, chosen in roles.items():
         if len({id(track.series) for track in chosen}) < len(chosen):
@@ -90,25 +95,40 @@ def window_flows(
 
 
 def _find(files: list[CountFile], name: str) -> _Track:
-    everything = [(file, series) for file in files for series in file.series]
+    everything = [(file, each.name) for file in files for each in file.source.readings]
 
-    def spellings(file: CountFile, series: CountSeries) -> list[str]:
+    def spellings(file: CountFile, own_name: str) -> list[str]:
         path = file.source.path
         tails = ["/".join(path.parts[-count:]) for count in range(1, len(path.parts) + 1)]
-        return [series.name, *(f"{prefix}:{series.name}" for prefix in (*tails, path.stem, path))]
+        return [own_name, *(f"{prefix}:{own_name}" for prefix in (*tails, path.stem, path))]
 
     loose = without_unit(clean(name)).casefold()
-    found = [pair for pair in everything if name in spellings(*pair)] or [
-        pair for pair in everything if loose in map(str.casefold, spellings(*pair))
+
+    def fits(file: CountFile, own_name: str) -> bool:
+        return loose in map(str.casefold, spellings(file, own_name))
+
+    found = [pair for pair in everything if name in spellings(*pair)]
+    found = found or [pair for pair in everything if fits(*pair)]
+    found = found or [
+        (file, each.name)
+        for file in files
+        for each in file.source.readings
+        if any(fits(file, alias) for alias in each.aliases)
     ]
     if not found:
         known = dict.fromkeys(spellings(*pair)[":" in name] for pair in everything)
-        raise InputError(f"No count file has a series '{name}'. {suggest(name, known)}")
+        raise InputError(
+            f"No count file has a series '{name}'. {suggest(name, known)} "
+            "A column that was not taken for a flow can be named with value_column in [demand.counts]."
+        )
     if len(found) > 1:
         apart = len({file.source.path.name for file, _ in found}) == len(found)
         choices = " or ".join(f"'{spellings(*pair)[1 if apart else -1]}'" for pair in found)
         raise InputError(f"The series '{name}' is in more than one file. Write {choices}.")
-    [(file, series)] = found
+    [(file, own_name)] = found
+    if own_name in file.faults:
+        raise InputError(file.faults[own_name])
+    series = next(series for series in file.series if series.name == own_name)
     start = parse_moment(series.start)
     return _Track(file, series, start.scale, _ms(start.seconds), _ms(series.interval_s))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from scenarios.tables.cells import MAX_FILE_MB, Grid, Row, clean, require_size, squared
 from scenarios.tables.numbers import is_number
+from scenarios.tables.progress import counted
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import read_bytes, read_text
 
@@ -58,8 +59,9 @@ def _read_delimited(path: Path, text: str) -> Grid:
         separator = _find_separator(text)
     require_size(path, text.count("\n"), 0 if separator == " " else text.count(separator))
 
+    lines = counted(io.StringIO(text), "file", text.count("\n"))
     # A quote that is never closed would swallow the rest in silence, and with it this last line.
-    reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
     rows, line, size = [], 1, 0
     try:
         for raw in reader:

@@ -10,8 +10,9 @@ from typing import Any
 
 import openpyxl
 
-from scenarios.tables.cells import Grid, Row, TypedNumber, clean, require_size, squared
+from scenarios.tables.cells import MAX_ROWS, Grid, Row, TypedNumber, clean, require_size, squared
 from scenarios.tables.numbers import is_number
+from scenarios.tables.progress import counted
 from sumo_net.support.errors import InputError, suggest
 from sumo_net.support.reading import MEGABYTE
 
@@ -31,8 +32,10 @@ def read_sheet(path: Path, name: str | None, setting: str) -> Grid:
                     f"{path} unpacks to more than the limit of {MAX_UNPACKED_MB} MB. Cut it down."
                 )
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+            declared_rows = {sheet.title: sheet.max_row or MAX_ROWS for sheet in book.worksheets}
             sheet = _choose(path, {sheet.title: sheet for sheet in book.worksheets}, name, setting)
-            return Grid(path, squared(path, list(_rows(path, sheet))), sheet=sheet.title)
+            rows = list(counted(_rows(path, sheet), "file", declared_rows[sheet.title]))
+            return Grid(path, squared(path, rows), sheet=sheet.title)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets any kind of error out of a damaged file.

@@ -21,6 +21,12 @@ MAX_XML_DEPTH = 100
 MAX_PACKING_RATIO = 200
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Text in Windows-1252 has its accents one to three at a time within words, and few other signs.
+_WESTERN_RUN = re.compile(
+    r"(?<=[A-Za-z])[À-ÿŠšŽžŒœ]{1,3}|[À-ÿŠšŽžŒœ]{1,3}(?=[A-Za-z])|"
+    r"(?<![^\0-\x7f])[À-ÿ°²³µ€–—‘’“”„…«»·ºª§½\xa0](?![^\0-\x7f])"
+)
+_OTHER_LATIN_PAGES = ["cp1250", "cp1254", "cp1257"]
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -77,12 +83,16 @@ def _decode(data: bytes) -> str | None:
 
     from charset_normalizer import from_bytes
 
-    guesses = from_bytes(data)
+    # The detector takes a few accents in a short file for Japanese or Chinese, so it is not offered those.
+    looks_western = _WESTERN_RUN.sub("", data[:MEGABYTE].decode("cp1252", "replace")).isascii()
+    guesses = from_bytes(data, cp_isolation=["cp1252", *_OTHER_LATIN_PAGES] if looks_western else None)
     best = guesses.best()
     # A few accents cannot tell code pages apart, and Windows-1252 is by far the commonest.
     western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
     if best is not None and western and western[0].chaos <= best.chaos + 0.02:
         best = western[0]
+    if looks_western and not western:
+        return data.decode("cp1252", "replace")
     return None if best is None else str(best)
 
 

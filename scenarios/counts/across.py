@@ -1,0 +1,162 @@
+"""Tables with time across the columns: a row for each series, or for each series and day."""
+
+import re
+from collections import defaultdict
+
+from scenarios.counts.columns import (
+    apply_unit_column,
+    column_values,
+    further_ids,
+    is_numeric,
+    other_measures,
+    row_keys,
+    unused_note,
+)
+from scenarios.counts.headings import is_named, listing, named_columns
+from scenarios.counts.labels import (
+    FLOW,
+    KEY,
+    LEVEL,
+    TIME,
+    TOTAL,
+    is_id,
+    is_other_quantity,
+    likely_flows,
+    span_s,
+    stated_unit,
+    without_unit,
+    words,
+)
+from scenarios.counts.layout import Table
+from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.readings import Readings, Source
+from scenarios.counts.stamps import Times, parse_stamp, read_stamps
+from scenarios.counts.time_parts import date_columns, with_spelled_date
+from scenarios.counts.timeline import filled_down, mark_ends, numbered_times, stamp_at
+from sumo_net.support.errors import InputError
+
+
+def read_across(table: Table, options: CountOptions) -> Source:
+    grid, header, periods = table.grid, table.header.cells, table.time_columns
+    beside = list(range(periods[0]) or range(periods[-1] + 1, len(header)))
+    may_be_dates = named_columns(table.header, options.time_column) or beside
+    table = with_spelled_date(table, may_be_dates, options)
+    dates = date_columns(table, may_be_dates)
+    days = filled_down(table, dates[0]) if dates else [""] * len(table.body)
+    named_ids = named_columns(table.header, options.id_column)
+    ids, inferred = (named_ids, []) if named_ids else _ids(table, days, [c for c in beside if c not in dates])
+    blocks, unused = _blocks(table, options)
+    flow_columns = [column for columns in blocks.values() for column in columns]
+    corner = " ".join(header[column] for column in beside)
+    times = _times(table, flow_columns, days, corner, options)
+    values = column_values(table, flow_columns, options)
+
+    keys = row_keys(table, ids)
+    others = _other_rows(keys, options)
+    # Beside an id that had to be inferred, "Volume" on every row that is kept adds nothing to the name.
+    kept = [key for key in set(keys) if not others.intersection(key)]
+    shown = [
+        i
+        for i, c in enumerate(ids)
+        if not inferred or c in inferred or header[c] or len({key[i] for key in kept}) > 1
+    ]
+    position = {column: index for index, column in enumerate(flow_columns)}
+    series: dict[tuple[str, ...], Readings] = {}
+    for index, (row, key) in enumerate(zip(table.body, keys, strict=True)):
+        if others.intersection(key):
+            continue
+        for block, columns in blocks.items():
+            name = "/".join([*(key[i] for i in shown), *[without_unit(block)] * (len(blocks) > 1)]) or "flow"
+            label = f"{' '.join(key)} {block} {corner}"
+            each = series.setdefault(
+                (*key, block), Readings(without_unit(name), label, [], [], [], aliases=("/".join(key),))
+            )
+            first = index * len(flow_columns) if dates else 0
+            each.lines += [row.line] * len(columns)
+            each.when += [first + position[column] for column in columns]
+            each.values += [values[column][index] for column in columns]
+    readings = list(series.values())
+    # Rows of one name are the next day's only if a column, such as the day's number, tells them apart.
+    times.rows_run_on = bool(dates) or len(set(row_keys(table, beside))) > len(set(keys))
+    apply_unit_column(table, readings)
+    used = {*dates, *ids, *periods}
+    unused += [cell or f"column {c + 1}" for c, cell in enumerate(header) if c not in used]
+    notes = [*table.notes, *unused_note([*unused, *sorted(others)])]
+    form = "table, time across the columns"
+    return Source(grid.path, form, grid.place, times, readings, table.title, notes, table.header)
+
+
+def _ids(table: Table, days: list[str], beside: list[int]) -> tuple[list[int], list[int]]:
+    """All the columns that name a row's series, and those among them that were inferred from repeats."""
+    header = table.header.cells
+    free = [column for column in beside if not is_other_quantity(header[column])]
+    if days[0]:  # Beside a date, the weekday names no series.
+        free = [column for column in free if not re.search(r"(day|tag|year|month)\b", words(header[column]))]
+    ids = [column for column in free if KEY.fullmatch(words(header[column])) or not is_numeric(table, column)]
+    numbers = [
+        column
+        for column in free
+        if column not in ids
+        and (
+            is_id(header[column])
+            or not (FLOW.search(words(header[column])) or TOTAL.search(words(header[column])))
+        )
+    ]
+    ids = ids or (numbers or [c for c in free if not TOTAL.search(words(header[c]))])[:1]
+    inferred = further_ids(table, days, ids, [column for column in numbers if column not in ids])
+    return sorted(ids + inferred), inferred
+
+
+def _blocks(table: Table, options: CountOptions) -> tuple[dict[str, list[int]], list[str]]:
+    """The periods' columns under each label that stands for flows, and the labels that do not."""
+    blocks: dict[str, list[int]] = defaultdict(list)
+    for column in table.time_columns:
+        *labels, _ = table.header.cells[column].split(LEVEL)
+        blocks[LEVEL.join(label for label in labels if not parse_stamp(label))].append(column)
+    flows = [label for label in blocks if is_named(label, options.value_column or [])]
+    if not flows and any(len(label) == 1 for label in blocks) and len(blocks) > 1 and table.notes:
+        raise InputError(
+            f"{table.grid.path} has the blocks of columns {', '.join(blocks)}. "
+            f"Name those of flows with {setting('value_column')}."
+        )
+    flows = (
+        flows or [label for label in blocks if words(label) == "v" and table.notes] or likely_flows(blocks)
+    )
+    if not flows:
+        raise InputError(f"{table.grid.path} has no columns of flows or counts. {listing(table.header)}")
+    return {label: blocks[label] for label in flows}, [label for label in blocks if label not in flows]
+
+
+def _other_rows(keys: list[tuple[str, ...]], options: CountOptions) -> set[str]:
+    """The labels of the rows that hold no flows."""
+    others: set[str] = set()
+    for labels in map(set, zip(*set(keys), strict=True)):
+        if named := {label for label in labels if is_named(label, options.value_column or [])}:
+            others |= labels - named
+        else:
+            others |= other_measures(labels) | set(filter(is_other_quantity, labels))
+    return others
+
+
+def _times(table: Table, columns: list[int], days: list[str], corner: str, options: CountOptions) -> Times:
+    """The time of each column, for each row in turn if the rows are dated."""
+    grid, line = table.grid, table.header.line
+    headings = [table.header.cells[column].split(LEVEL) for column in columns]
+    if headings[0][-1].isdecimal():
+        names_time = TIME.search(words(corner)) and not stated_unit(corner, "")
+        numbers = [float(heading[-1]) for heading in headings] * (len(days) if days[0] else 1)
+        times = numbered_times(numbers, span_s(corner) if names_time else None)
+    else:
+        stamps = []
+        for *labels, clock in headings:
+            stamp, above = stamp_at(grid, line, clock), next(filter(None, map(parse_stamp, labels)), None)
+            stamps.append((line, stamp._replace(date=stamp.date or (above and above.date))))
+        if days[0]:
+            dated = [
+                (row.line, stamp_at(grid, row.line, day).date)
+                for row, day in zip(table.body, days, strict=True)
+            ]
+            stamps = [(line, stamp._replace(date=date)) for line, date in dated for _, stamp in stamps]
+        times = read_stamps(grid, stamps, options.date_order)
+    mark_ends(times, "ending" in words(corner), options)
+    return times

@@ -1,0 +1,165 @@
+"""Tables with time down the rows: wide, with a column for each series, or long, with a column of ids."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from scenarios.counts.columns import (
+    Key,
+    apply_unit_column,
+    column_values,
+    further_ids,
+    is_numeric,
+    other_measures,
+    row_keys,
+    unused_note,
+)
+from scenarios.counts.headings import listing, named_columns
+from scenarios.counts.labels import (
+    FLOW,
+    KEY,
+    KEY_WORD,
+    TRAFFIC,
+    is_flow_itself,
+    is_id,
+    is_only_time,
+    is_other_quantity,
+    likely_flows,
+    without_unit,
+    words,
+)
+from scenarios.counts.layout import Table
+from scenarios.counts.moments import DAY_S
+from scenarios.counts.options import CountOptions
+from scenarios.counts.readings import Readings, Source
+from scenarios.counts.timeline import times_down
+from sumo_net.support.errors import InputError
+
+# Each may head a column of ids, or the counts of such a place.
+_ID_OR_PLACE = ("ramp", "road", "link", "loop", "lane", "edge")
+
+
+def read_down(table: Table, options: CountOptions) -> Source:
+    times, used = times_down(table, options)
+    header = table.header.cells
+    named_ids = named_columns(table.header, options.id_column)
+    named_values = named_columns(table.header, options.value_column)
+    rest = [column for column in range(len(header)) if column not in {*used, *named_ids, *named_values}]
+    free = [column for column in rest if not _counts_rows(table, column)]
+    numeric = [column for column in free if is_numeric(table, column)]
+    ids = named_ids or _ids(table, times.seconds, free, numeric, named_values)
+    keys = row_keys(table, ids)
+    columns = named_values or _flows(table, [c for c in numeric if c not in ids], keys)
+    for label, count in Counter(header[column] for column in columns).items():
+        if count > 1:
+            raise InputError(
+                f"{table.grid.place(table.header.line)}: two columns are '{without_unit(label)}'. Rename one, "
+                "or put the name of each group above its first column."
+            )
+
+    values = {
+        header[c] or f"column {c + 1}": each for c, each in column_values(table, columns, options).items()
+    }
+    others = {label for level in zip(*set(keys), strict=True) for label in other_measures(set(level))}
+    readings = grouped(table, keys, values, others)
+    apply_unit_column(table, readings)
+    unused = [header[c] or f"column {c + 1}" for c in rest if c not in {*ids, *columns}]
+    notes = [*table.notes, *unused_note([*unused, *sorted(others)])]
+    form = f"{'long' if len(set(keys)) > 1 else 'wide'} table, time down the rows"
+    return Source(table.grid.path, form, table.grid.place, times, readings, table.title, notes, table.header)
+
+
+def grouped(
+    table: Table, keys: Sequence[Key], values: dict[str, list[float]], left_out: set[str] | None = None
+) -> list[Readings]:
+    """One series for each key and each labelled column of values, but for keys with a label in `left_out`."""
+    groups: dict[Key, list[int]] = defaultdict(list)
+    for index, key in enumerate(keys):
+        groups[key].append(index)
+    readings = []
+    for key, when in groups.items():
+        if left_out and left_out.intersection(key):
+            continue
+        lines, place = [table.body[index].line for index in when], "/".join(key)
+        for label, column in values.items():
+            short, full = without_unit(label), f"{place}/{without_unit(label)}"
+            name = place if len(values) == 1 and place else full if len(groups) > 1 else short
+            aliases = (full, short) if len(groups) == 1 else (full,)
+            readings.append(Readings(name, label, lines, when, [column[i] for i in when], aliases=aliases))
+    return readings
+
+
+def _ids(
+    table: Table, times: list[float], free: list[int], numeric: list[int], named: list[int]
+) -> list[int]:
+    """The columns that are headed as ids, and those needed to tell apart the rows of one time."""
+    header = table.header.cells
+    labels = {column: words(header[column]) for column in free if not is_other_quantity(header[column])}
+    measured = named or [column for column in labels if column in numeric and not is_id(header[column])]
+    flows = named or [column for column in measured if FLOW.search(labels[column])]
+    first_flow = min(named or [column for column in flows if is_flow_itself(header[column])], default=-1)
+    rows_at = Counter(times)
+    # A row that is repeated with the same counts does not call for an id.
+    repeats = len(rows_at) < len(times)
+    clashes = (
+        len(set(zip(times, row_keys(table, flows or measured), strict=True))) / len(rows_at) if repeats else 1
+    )
+
+    def kinds(column: int) -> int:
+        return len({row.cells[column] for row in table.body})
+
+    def is_key(column: int) -> bool:
+        if labels[column] not in _ID_OR_PLACE or column not in numeric:
+            return bool(KEY.fullmatch(labels[column]))
+        beside_flow = column < first_flow or (first_flow >= 0 and labels[column] != "ramp")
+        return beside_flow or (clashes > 1.5 and kinds(column) <= 2 * max(rows_at.values()))
+
+    ids = [column for column in labels if is_key(column)]
+    others = [
+        c for c, label in labels.items() if c not in ids + flows and not (label and is_only_time(label))
+    ]
+    if not ids and clashes > 1.5 and len(times) >= 2 * len(rows_at):
+        ids = [column for column in others if column not in numeric]
+    # Beside bare dates, an unknown column of numbers may as well be the time of day.
+    any_number = clashes > 1.5 and any(time % DAY_S for time in times)
+    candidates = [
+        c
+        for c in others
+        if is_id(header[c])
+        or (clashes > 1 and c not in numeric)
+        or (clashes > 1 and flows and (any_number or KEY_WORD.search(labels[c])))
+    ]
+    ids = sorted(ids + further_ids(table, times, ids, candidates))
+    if not ids and any_number and len(measured) > 1 and (doubtful := further_ids(table, times, [], others)):
+        raise InputError(
+            f"{table.grid.path} has several rows for each time, and '{header[doubtful[0]]}' may hold ids or "
+            f"counts. {listing(table.header)}"
+        )
+    return ids or [c for c in others if c in numeric and is_id(header[c]) and kinds(c) <= len(times) / 2][:1]
+
+
+def _flows(table: Table, numeric: list[int], keys: list[Key]) -> list[int]:
+    """The columns of numbers that hold no id and no other quantity."""
+    header = table.header.cells
+    columns = [column for column in numeric if words(header[column]) and not is_id(header[column])]
+    likely = likely_flows([header[column] for column in columns], are_measures=bool(keys[0]))
+    columns = [column for column in columns if header[column] in likely]
+    named = [column for column in columns if FLOW.search(words(header[column]))]
+    if len(set(keys)) > 1:
+        return named or columns
+    if any(FLOW.search(words(without_unit(header[column]))) for column in named):
+        return [column for column in columns if column in named or not _is_fixed(table, column, named)]
+    return columns
+
+
+def _is_fixed(table: Table, column: int, flows: list[int]) -> bool:
+    """A number that stays the same while the flows change describes the site."""
+    cells = {row.cells[column] for row in table.body}
+    is_place = TRAFFIC.search(words(table.header.cells[column]))
+    return len(cells) == 1 and not (cells <= {"0", ""} or is_place) and len(set(row_keys(table, flows))) > 2
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    if words(table.header.cells[column]) not in ("id", "no", "nr", "n"):
+        return False
+    cells = [row.cells[column] for row in table.body]
+    return len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells)) and cells[0] in ("0", "1")
