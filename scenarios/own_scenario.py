@@ -1,19 +1,25 @@
-"""A user's own SUMO configuration, with its network, its routes and its clock."""
+"""Reading a user's own SUMO configuration: which network and routes it has, and when it begins and ends."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+from defusedxml.ElementTree import iterparse
 
 from scenarios.load import replace_tables
 from scenarios.settings import Scenario
 from scenarios.site import Options, Planned, Site, choose_sections, survey_users
+from sumo_net.arguments import parse_arguments
+from sumo_net.decisions import refuse_unusable, set_aside
 from sumo_net.options import seconds
 from sumo_net.staging import Staging
 from sumo_net.support.errors import InputError
+from sumo_net.support.reading import open_xml
 
 
 @dataclass(frozen=True)
 class OwnFiles:
+    """The user's files, ready to be copied into a run's folder, and the options that name the copies."""
+
     staging: Staging
     options: Options
 
@@ -26,25 +32,28 @@ def open_own_scenario(scenario: Scenario, path: Path) -> Site:
     """Read and check the configuration at `path`. Nothing is written."""
     staging = Staging()
     options = staging.add_config(path)
-    network = next(
-        source for source, name in staging.inputs.items() if name == options["net-file"].split(",")[0]
-    )
+    arguments, _ = parse_arguments(scenario.sumo.args)
+    refuse_unusable(options | arguments, str(path))
+    notes = set_aside(options, scenario.seed)
+    sources = {name: source for source, name in staging.inputs.items()}
+    network = sources[options["net-file"].split(",")[0]]
     found = survey_users(network, scenario.road.approach_length_m)
-    if options.get("mesosim", "false").lower() in ("true", "1", "yes", "on"):
-        raise InputError(f"{path} sets mesosim, which has no lane changes. Turn it off.")
 
-    begin_s, end_s = seconds(path, options, "begin", 0), seconds(path, options, "end", -1)
-    resolved: dict[str, Any] = {
+    begin_s, end_s = _begin_s(path, options | arguments, sources), seconds(path, options, "end", -1)
+    resolved: dict[str, object] = {
         "sumo.step_s": seconds(path, options, "step-length", 1),
         "steps": scenario.steps,
     }
-    notes = []
     if end_s > 0:
         available = int((end_s - begin_s) / scenario.control.interval_s + 1e-9)
         if available < 1:
             raise InputError(f"{path} runs for less than one control interval. Lower control.interval_s.")
         if "steps" not in scenario.model_fields_set:
             resolved["steps"] = available
+            if (last_s := begin_s + available * scenario.control.interval_s) < end_s - 1e-6:
+                notes.append(
+                    f"{path.name} ends at {end_s:g} s. The run ends at {last_s:g} s, with its last whole step."
+                )
         elif scenario.steps > available:
             resolved["steps"] = available
             notes.append(f"The run has {available} steps, as {path.name} ends at {end_s:g} s.")
@@ -64,6 +73,20 @@ def open_own_scenario(scenario: Scenario, path: Path) -> Site:
         options,
         notes,
     )
+
+
+def _begin_s(path: Path, options: Options, sources: dict[str, Path]) -> float:
+    """A saved state starts SUMO's clock at its own time, unless both `begin` and an offset move it."""
+    begin_s = seconds(path, options, "begin", 0)
+    state = options.get("load-state", "").split(",")[0]
+    if not state or ("begin" in options and seconds(path, options, "load-state.offset", 0)):
+        return begin_s
+    file = sources.get(state, Path(state))
+    with open_xml(file) as stream:
+        saved = next(iter(iterparse(stream, events=("start",))))[1].attrib
+    if "time" not in saved:
+        raise InputError(f"load-state: {file} names no time, so it is not a state that SUMO saved.")
+    return seconds(file, saved, "time", 0)
 
 
 def input_files(scenario: Scenario) -> list[Path]:

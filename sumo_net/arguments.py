@@ -1,21 +1,22 @@
-"""A user's own SUMO arguments, as options for the run's configuration file."""
+"""The SUMO arguments that a user gives in `sumo.args`, turned into options for the run's configuration."""
 
 from pathlib import Path
 
-from sumo_net.options import known_options, names_output
+from sumo_net.decisions import refuse_unusable
+from sumo_net.options import expand, known_options, names_output
 from sumo_net.support.errors import InputError
 
-_SET_ELSEWHERE = {
+_REFUSED_AS_ARGUMENTS = {
     **dict.fromkeys(("seed", "random"), "set seed"),
     **dict.fromkeys(("begin", "end"), "set steps"),
     **dict.fromkeys(("configuration-file", "route-files"), "set road.sumocfg"),
     "step-length": "set sumo.step_s",
     "net-file": "set road.net",
+    **dict.fromkeys(
+        ("remote-port", "num-clients", "save-configuration", "save-template", "save-schema"),
+        "the controller cannot work with it",
+    ),
 }
-_IN_OUR_WAY = (
-    "remote-port num-clients output-prefix output-suffix output.format human-readable-time mesosim "
-    "save-configuration save-template save-schema"
-)
 
 
 def parse_arguments(arguments: list[str]) -> tuple[dict[str, str], list[str]]:
@@ -31,15 +32,15 @@ def parse_arguments(arguments: list[str]) -> tuple[dict[str, str], list[str]]:
         if known is None:
             break
         name, _, kind = known
-        if name in _SET_ELSEWHERE or name in _IN_OUR_WAY.split():
-            advice = _SET_ELSEWHERE.get(name, "the controller cannot work with it")
-            raise InputError(f"sumo.args: remove {spelling}; {advice}.")
+        if name in _REFUSED_AS_ARGUMENTS:
+            raise InputError(f"sumo.args: remove {spelling}; {_REFUSED_AS_ARGUMENTS[name]}.")
         takes_next = not equals and len(words) > 1 and (kind != "BOOL" or not words[1].startswith("-"))
         if not (equals or takes_next or kind == "BOOL"):
             break
-        value = words[1] if takes_next else value or "true"
-        if kind == "FILE" and not names_output(name):
+        value = expand(words[1] if takes_next else value or ("true" if kind == "BOOL" else ""))
+        if value and kind == "FILE" and not names_output(name):
             value = ",".join(str(Path(item).absolute()) for item in value.split(","))
         options[name] = value
         del words[: 1 + takes_next]
+    refuse_unusable(options, "sumo.args")
     return options, words

@@ -15,6 +15,7 @@ from sumo_net.support.reading import open_xml, require_file, xml_root_tag
 MAX_NETWORK_MB = 500
 MAX_WEAVE_M = 2500
 _MOTOR_CLASSES = ("passenger", "hov", "truck")
+_GO = "GgOo"  # a light that is green, or switched off
 
 Net: TypeAlias = Any  # sumolib has no type annotations
 Edge: TypeAlias = Any
@@ -22,6 +23,8 @@ Edge: TypeAlias = Any
 
 @dataclass(frozen=True)
 class Survey:
+    """A network, the weaves in it, and the merges that turned out not to start one."""
+
     net: Net
     sections: list[Section]
     rejected: dict[str, str]  # for each edge that an on-ramp joins, why no weave starts there
@@ -42,7 +45,7 @@ def survey(path: Path, approach_m: float = 600) -> Survey:
     for edge in net.getEdges(withInternal=False):
         merge = None if edge.getID() in roundabouts else _merge_into(edge)
         if merge is not None:
-            found = _follow(edge, *merge, approach_m)
+            found = _follow(net, edge, *merge, approach_m)
             if isinstance(found, Section):
                 sections.append(found)
             else:
@@ -56,7 +59,7 @@ def _read_network(path: Path) -> Net:
     require_file(path, MAX_NETWORK_MB)
     if (tag := xml_root_tag(path)) != "net":
         raise InputError(f"{path} is not a SUMO network: its root is <{tag}>. Give a .net.xml file.")
-    reader = sumolib.net.NetReader(withFoes=False)
+    reader = sumolib.net.NetReader(withFoes=False, withPrograms=True)
     with open_xml(path, MAX_NETWORK_MB) as stream:
         from defusedxml import sax
 
@@ -105,15 +108,27 @@ def _verge_order(lanes: list[int]) -> tuple[int, int]:
 def _merge_into(edge: Edge) -> tuple[Edge, Edge] | None:
     """The on-ramp and the mainline that meet at the start of `edge`."""
     feeders = _feeders(edge)
-    if len(feeders) < 2 or edge.getFromNode().getType().startswith("traffic_light"):
+    if len(feeders) < 2:
         return None
     ramp, mainline = feeders[:2]
     lanes = len({lane for lane, _ in _links(mainline, edge)})
     return (ramp, mainline) if lanes >= max(2, len({lane for lane, _ in _links(ramp, edge)})) else None
 
 
-def _follow(first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Section | str:
+def _stopped_by_light(net: Net, source: Edge, lanes: list[int]) -> bool:
+    """Whether a light at the edge's end ever holds these lanes. A ramp meter's leaves the mainline green."""
+    for link in (link for lane in lanes for link in source.getLane(lane).getOutgoing() if link.getTLSID()):
+        programs = net.getTLS(link.getTLSID()).getPrograms().values()
+        shown = {phase.state[link.getTLLinkIndex()] for program in programs for phase in program.getPhases()}
+        if not shown or shown - set(_GO):
+            return True
+    return False
+
+
+def _follow(net: Net, first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Section | str:
     """Follow the added lanes to an exit, or say why they make no weave."""
+    if _stopped_by_light(net, mainline, [lane for lane, _ in _links(mainline, first)]):
+        return "a traffic light stops the mainline"
     lane_1 = min(to for _, to in _links(mainline, first))
     added = {to for _, to in _links(ramp, first) if to < lane_1}
     if not added:
@@ -128,7 +143,7 @@ def _follow(first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Secti
         branches = _branches(edge)
         if not branches:
             return "the road ends before any exit"
-        if edge.getToNode().getType().startswith("traffic_light"):
+        if _stopped_by_light(net, edge, _motor_lanes(edge)):
             return "a traffic light comes before any exit"
         outermost = branches[0]
         links = _links(edge, outermost)

@@ -1,16 +1,21 @@
-"""SUMO's options: their names, and configuration files that hold them."""
+"""SUMO's options: their names, how SUMO reads their values, and the configuration files that hold them."""
 
 import functools
+import os
+import re
+import time
+from collections.abc import Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring
 
-from sumo_net.binaries import run_program
+from sumo_net.binaries import run_program, sumo_home
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import read_xml
 from sumo_net.support.writing import write_xml
 
 CONFIG_FILE = "run.sumocfg"
 _SECONDS = (1, 60, 3600, 86400)
+TIME_STAMP = "%Y-%m-%d-%H-%M-%S"
 
 
 @functools.cache
@@ -40,7 +45,7 @@ def read_config(path: Path) -> dict[str, str]:
     for element in root.iter():
         value = element.get("value", element.get("v")) or (element.text or "").strip()
         if value:
-            options[known[element.tag][0] if element.tag in known else element.tag] = value
+            options[known[element.tag][0] if element.tag in known else element.tag] = expand(value)
     if "net-file" not in options:
         raise InputError(
             f"{path} names no net-file, so it is not a SUMO configuration. Give a .sumocfg file."
@@ -55,10 +60,38 @@ def write_config(path: Path, options: dict[str, str]) -> None:
     write_xml(path, root)
 
 
-def seconds(path: Path, options: dict[str, str], name: str, default: float) -> float:
-    """A time option, which SUMO takes in seconds or as [D:]H:M:S."""
+def expand(value: str) -> str:
+    """Fill in ${NAME} from the environment, and a leading ~, as SUMO does. An unset name stands for nothing."""
+    if "${" not in value and "~" not in value:
+        return value
+    names = {
+        "SUMO_HOME": str(sumo_home()),
+        "LOCALTIME": time.strftime(TIME_STAMP),
+        "UTC": time.strftime(TIME_STAMP, time.gmtime()),
+        "PID": str(os.getpid()),
+        **os.environ,
+    }
+    value = re.sub(r"(?:^|(?<=,))~(?=[/\\])", lambda _: str(Path.home()), value)
+    return re.sub(r"\$\{(.+?)\}", lambda found: names.get(found[1], ""), value)
+
+
+def is_on(options: Mapping[str, str], name: str) -> bool:
+    """Whether a switch is set, in any of the spellings that SUMO takes."""
+    return options.get(name, "").lower() in ("true", "1", "yes", "on", "x", "t")
+
+
+def to_seconds(text: str) -> float:
+    """A time as SUMO reads and writes it: in seconds, or as [days:]hours:minutes:seconds."""
+    if ":" not in text:
+        return float(text)
+    parts = reversed(text.removeprefix("-").split(":"))
+    total = sum(float(part) * unit for part, unit in zip(parts, _SECONDS, strict=False))
+    return -total if text.startswith("-") else total
+
+
+def seconds(source: Path | str, options: Mapping[str, str], name: str, default: float) -> float:
+    """The value of a time option. `source` is named if it is no time."""
     try:
-        parts = options.get(name, str(default)).split(":")
-        return sum(float(part) * unit for part, unit in zip(reversed(parts), _SECONDS, strict=False))
+        return to_seconds(options[name]) if name in options else float(default)
     except ValueError as error:
-        raise InputError(f"{path}: {name} is '{options[name]}'. Give a time in seconds.") from error
+        raise InputError(f"{source}: {name} is '{options[name]}'. Give a time in seconds.") from error

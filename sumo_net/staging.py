@@ -2,16 +2,19 @@
 
 import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from sumo_net.options import known_options, names_output, read_config
+from sumo_net.options import expand, known_options, names_output, read_config
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
 from sumo_net.support.writing import whole_file, write_xml
 
 OUTPUT_FOLDER = "output"
-_NOWHERE = {"nul", "/dev/null", "stdout", "stderr", "-"}
+NOWHERE = {"nul", "/dev/null"}
+CONSOLE = {"stdout", "stderr", "-"}
 _DETECTORS = (
     "inductionLoop e1Detector instantInductionLoop laneAreaDetector e2Detector entryExitDetector e3Detector "
     "edgeData laneData edgeControl laneControl routeProbe vTypeProbe"
@@ -23,12 +26,6 @@ _READS = {
     "include": "href",
 }
 _WRITING_PARAMETERS = {"file", "device.ssm.file", "device.toc.file"}
-# The controller sets these itself, or they would take the run out of its hands.
-_DROPPED = re.compile(
-    r"random|verbose|remote-port|num-clients|output-(prefix|suffix)|output\.format|human-readable-time|"
-    r"(message-|error-)?log|duration-log\.statistics|print-options|aggregate-warnings|"
-    r"save-(configuration|template|schema).*|configuration-file"
-)
 
 
 class Staging:
@@ -44,9 +41,9 @@ class Staging:
         options = {}
         for name, value in read_config(path).items():
             _, topic, kind = known_options().get(name, (name, "", ""))
-            if _DROPPED.fullmatch(name):
-                continue
-            if name == "phemlight-path":
+            if topic == "configuration":
+                options[name] = value
+            elif name == "phemlight-path":
                 options[name] = str(path.parent.resolve() / value)
             elif kind != "FILE" and name not in _WRITING_PARAMETERS:
                 options[name] = value
@@ -57,6 +54,8 @@ class Staging:
                 options[name] = ",".join(
                     self.add(path.parent / item, may_name_files) for item in _items(value)
                 )
+        if options.keys() & {"save-state.times", "save-state.period"} and "save-state.files" not in options:
+            options.setdefault("save-state.prefix", self._output(path, "state"))
         return options
 
     def add(self, path: Path, may_name_files: bool = False) -> str:
@@ -88,17 +87,15 @@ class Staging:
     def _redirect(self, source: Path, parent: Element) -> bool:
         """Point the files that these elements name into the run's folder. True if there were any."""
         found = False
+        for element, attribute in named_outputs(parent):
+            element.set(attribute, self._output(source, expand(element.attrib[attribute])))
+            found = True
         for element in parent.iter():
-            writes = _WRITES.get(element.tag)
             # Detectors from `build`, or from an earlier run's folder, would clash with this run's.
             if element.tag in ("inductionLoop", "edgeData") and re.match(
                 r"(user\.)*weave\b", element.get("id", "")
             ):
                 element.set("id", "user." + element.attrib["id"])
-            if element.tag == "param" and element.get("key") in _WRITING_PARAMETERS:
-                writes = "value"
-            if writes and element.get(writes):
-                element.set(writes, self._output(source, element.attrib[writes]))
                 found = True
             if (reads := _READS.get(element.tag)) and element.get(reads):
                 element.set(reads, self.add(source.parent / element.attrib[reads], reads != "edgesFile"))
@@ -106,8 +103,10 @@ class Staging:
         return found
 
     def _output(self, source: Path, value: str) -> str:
-        if value.lower() in _NOWHERE:
+        if value.lower() in NOWHERE:
             return "NUL"
+        if value.lower() in CONSOLE:
+            value = "stdout.xml"
         path = source.parent / value
         if path not in self._outputs:
             name = f"{OUTPUT_FOLDER}/{_plain_name(PureWindowsPath(value).name)}"
@@ -115,8 +114,19 @@ class Staging:
         return self._outputs[path]
 
 
+def named_outputs(parent: Element) -> Iterator[tuple[Element, str]]:
+    """Each element of a route or additional file that names a file to write, with the attribute that does."""
+    for element in parent.iter():
+        attribute = _WRITES.get(element.tag)
+        if element.tag == "param" and element.get("key") in _WRITING_PARAMETERS:
+            attribute = "value"
+        if attribute and element.get(attribute):
+            yield element, attribute
+
+
 def _items(value: str) -> list[str]:
-    return [item.strip().replace("\\", "/").replace("%20", " ") for item in value.split(",") if item.strip()]
+    """The paths in a configuration's list, in which SUMO reads %2E and the like as escapes."""
+    return [unquote(item.strip()).replace("\\", "/") for item in value.split(",") if item.strip()]
 
 
 def _plain_name(name: str) -> str:

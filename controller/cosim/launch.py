@@ -1,84 +1,104 @@
-"""A run's sumo/ folder: SUMO's inputs, and the command line that runs them."""
+"""Getting SUMO ready for a run: its sumo/ folder, and the command line that starts it."""
 
 import contextlib
-import gzip
 import re
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement
 
+from controller.cosim.probe import HARD_BRAKING_MS2 as HARD_BRAKING_MS2
 from controller.cosim.probe import Probe
 from scenarios.plan import Layout, SumoInputs
-from sumo_net.options import CONFIG_FILE, write_config
+from sumo_net.decisions import set_aside
+from sumo_net.equipment import equip_everyone, is_configured
+from sumo_net.options import CONFIG_FILE, seconds, write_config
+from sumo_net.own_outputs import OwnOutputs, take_over
 from sumo_net.support.errors import InputError
-from sumo_net.support.writing import write_bytes, write_text
+from sumo_net.support.writing import write_xml
 
 LOG_FILE = "sumo.log"
 TRIPS_FILE = "tripinfo.xml"
 STATISTICS_FILE = "statistics.xml"
 LANE_CHANGES_FILE = "lanechanges.xml"
-BRAKING_FILE = "braking.xml"
 EDGES_FILE = "edges.xml"
-HARD_BRAKING_MS2 = 4.0
-
-# Delay must count vehicles that are still on the road at the end, or never got onto it.
-_COUNT_EVERYONE = {"tripinfo-output.write-unfinished": "true", "tripinfo-output.write-undeparted": "true"}
-_DEVICES = {
-    "device.emissions.probability": "1",
-    "device.ssm.probability": "1",
-    "device.ssm.measures": "BR",
-    "device.ssm.thresholds": str(HARD_BRAKING_MS2),
-    "device.ssm.range": "0",
-}
+# An emissions device on every vehicle would show in these outputs.
+_SHOW_EMISSIONS = ("emission-output", "save-state.times", "save-state.period")
 
 
 @dataclass(frozen=True)
 class Launch:
+    """A prepared sumo/ folder, and what must be known to read the run that SUMO makes of it."""
+
     folder: Path
     outputs: dict[str, str]  # ours; not in the configuration, so that running that does not overwrite them
     extra: list[str]
-    displaced: dict[str, str]  # the user's name for an output that we also need, and ours
+    own_outputs: OwnOutputs
     planned: dict[str, tuple[str, str]]
     step_s: float
+    max_wait_s: float
     devices: bool
     probe: Probe
+    notes: list[str]
 
     @contextlib.contextmanager
     def arguments(self) -> Iterator[list[str]]:
         with _plainly_named(self.folder) as folder:
-            outputs = [
-                word for name, file in self.outputs.items() for word in (f"--{name}", str(folder / file))
-            ]
+            outputs = _as_words({name: str(folder / file) for name, file in self.outputs.items()})
             yield ["-c", str(folder / CONFIG_FILE), *outputs, "--no-warnings", "--no-step-log", *self.extra]
-
-    def deliver_displaced_outputs(self) -> None:
-        for theirs, ours in self.displaced.items():
-            data = (self.folder / ours).read_bytes()
-            write_bytes(self.folder / theirs, gzip.compress(data) if theirs.endswith(".gz") else data)
 
 
 def prepare(inputs: SumoInputs, folder: Path, gui: bool = False) -> Launch:
+    """Write SUMO's inputs into the new `folder`, with what the run needs to measure added to them."""
+    if "load-state" in inputs.argument_options and not inputs.layout.own_routes:
+        raise InputError("sumo.args: load-state needs the routes that it was saved with. Set road.sumocfg.")
     folder.mkdir()
     options, planned = inputs.write(folder)
-    options |= _COUNT_EVERYONE
+    notes = set_aside(options, inputs.seed)
+    options["seed"] = str(inputs.seed)
+    if options.get("precision") in ("0", "1"):
+        notes.append(f"SUMO rounds each trip's delay to precision {options['precision']}. Set 2 or more.")
+    max_wait_s = seconds("SUMO's options", options, "max-depart-delay", -1)
     outputs = {"error-log": LOG_FILE, "tripinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
-    extra = list(inputs.unknown_arguments)
     if inputs.devices:
-        outputs |= {"lanechange-output": LANE_CHANGES_FILE, "device.ssm.file": BRAKING_FILE}
-        extra += [word for name, value in _DEVICES.items() for word in (f"--{name}", value)]
-        write_text(
-            folder / "edges.add.xml", f'<additional><edgeData id="weave" file="{EDGES_FILE}"/></additional>\n'
-        )
-        options["additional-files"] += ",edges.add.xml"
+        outputs["lanechange-output"] = LANE_CHANGES_FILE
+    probe = Probe(safety=inputs.devices, waiting=max_wait_s >= 0, trip_means="statistic-output" in options)
+    own_outputs = take_over(folder, options, outputs)
+
+    equipment = {}
+    if is_configured("tripinfo", folder, options):
+        equipment |= equip_everyone("tripinfo", folder, options)
+        if "statistic-output" in own_outputs.asked:
+            notes.append(
+                "The means in your statistic-output cover all trips, not only those with your device."
+            )
+    if inputs.devices:
+        probe.co2 = bool(options.keys() & _SHOW_EMISSIONS) or is_configured("emissions", folder, options)
+        if not probe.co2:
+            equipment |= equip_everyone("emissions", folder, options)
+        options["additional-files"] += "," + _write_edge_data(folder)
+    extra = [*_as_words(equipment), *inputs.unknown_arguments]
     if gui:
         options.setdefault("gui-settings-file", _write_view(inputs.layout, folder))
         options.setdefault("window-size", "1400,600")
         extra += ["--start", "--quit-on-end"]
-    displaced = {options.pop(name): ours for name, ours in outputs.items() if name in options}
-    displaced.pop("NUL", None)
     write_config(folder / CONFIG_FILE, options)
-    return Launch(folder, outputs, extra, displaced, planned, inputs.clock.step_s, inputs.devices, Probe())
+    step_s = inputs.clock.step_s
+    return Launch(
+        folder, outputs, extra, own_outputs, planned, step_s, max_wait_s, inputs.devices, probe, notes
+    )
+
+
+def _as_words(options: dict[str, str]) -> list[str]:
+    return [word for name, value in options.items() for word in (f"--{name}", value)]
+
+
+def _write_edge_data(folder: Path) -> str:
+    root = Element("additional")
+    SubElement(root, "edgeData", id="weave", file=EDGES_FILE)
+    write_xml(folder / "edges.add.xml", root)
+    return "edges.add.xml"
 
 
 def _write_view(layout: Layout, folder: Path) -> str:
@@ -87,11 +107,14 @@ def _write_view(layout: Layout, folder: Path) -> str:
     x, y = net.getEdge(section.name).getFromNode().getCoord()[:2]
     end_x, end_y = net.getEdge(section.edges[-1]).getToNode().getCoord()[:2]
     zoom = max(100, 100 * net.getBBoxDiameter() / (section.length_m + 350))
-    view = (
-        '<scheme name="real world"><vehicles vehicleQuality="1" vehicle_exaggeration="1.5"/></scheme>'
-        f'<delay value="100"/><viewport x="{0.7 * x + 0.3 * end_x}" y="{0.7 * y + 0.3 * end_y}" zoom="{zoom:.0f}"/>'
+    root = Element("viewsettings")
+    scheme = SubElement(root, "scheme", name="real world")
+    SubElement(scheme, "vehicles", vehicleQuality="1", vehicle_exaggeration="1.5")
+    SubElement(root, "delay", value="100")
+    SubElement(
+        root, "viewport", x=str(0.7 * x + 0.3 * end_x), y=str(0.7 * y + 0.3 * end_y), zoom=f"{zoom:.0f}"
     )
-    write_text(folder / "view.xml", f"<viewsettings>{view}</viewsettings>\n")
+    write_xml(folder / "view.xml", root)
     return "view.xml"
 
 

@@ -36,7 +36,7 @@ class Probe:
     conflicts: dict[tuple[str, str], float] = field(default_factory=dict)  # by follower and leader, likewise
     co2_mg: float = 0.0
     ever_waited: set[str] = field(default_factory=set)  # were due, and found no room to start
-    begin_s: float = 0.0
+    end_s: float = 0.0
     gone_before: int = 0  # a saved state carries the counts of the run that saved it
     discarded_before: int = 0
     held_at_end: tuple[str, ...] = ()  # on the road, waiting, or read ahead from the routes
@@ -46,13 +46,14 @@ class Probe:
     def attached(self, sumo: Sumo) -> Iterator[Sumo]:
         """The same connection, which now also measures whenever it advances."""
         simulation = sumo.simulation
-        self.begin_s, step_s = simulation.getTime(), simulation.getDeltaT()
+        step_s = simulation.getDeltaT()
         loaded, inserted, running = (
             int(simulation.getParameter("", f"stats.vehicles.{name}"))
             for name in ("loaded", "inserted", "running")
         )
         self.gone_before = inserted - running
-        self.discarded_before = loaded - self.gone_before - len(sumo.vehicle.getLoadedIDList())
+        if inserted:
+            self.discarded_before = loaded - self.gone_before - len(sumo.vehicle.getLoadedIDList())
         look_for_danger = self._danger_watch(sumo.vehicle)
 
         def advance() -> None:
@@ -67,7 +68,7 @@ class Probe:
                 self.co2_mg += step_s * sum(rate for rate in rates if rate > 0)
 
         yield replace(sumo, advance=advance) if self.safety or self.co2 or self.waiting else sumo
-        self.held_at_end = sumo.vehicle.getLoadedIDList()
+        self.end_s, self.held_at_end = simulation.getTime(), sumo.vehicle.getLoadedIDList()
         if self.trip_means:
             self.finished_trips = {
                 name: simulation.getParameter("", f"device.tripinfo.{name}") for name in _TRIP_MEANS.split()

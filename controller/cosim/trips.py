@@ -1,37 +1,32 @@
-"""What SUMO's own output files say about a run."""
+"""Reading what SUMO wrote about a run: each vehicle's trip, the totals, and the log."""
 
-import html
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from controller.cosim import launch
+from controller.cosim.census import take_census
+from sumo_net.options import to_seconds
 from sumo_net.support.errors import RunError
 from sumo_net.support.reading import read_xml
 
-# SUMO writes attributes in a fixed order. An XML parser would take a tenth of the simulation's own time.
-_ATTRIBUTES = (
-    "(id) depart departLane departPos [departPosLat] departSpeed (departDelay) (arrival) arrivalLane arrivalPos "
-    "[arrivalPosLat] arrivalSpeed duration routeLength waitingTime (waitingCount) stopTime (timeLoss)"
-)
-_PATTERNS = {"(": ' {}="([^"]*+)"', "[": '(?: {}="[^"]*+")?'}  # kept, and optional
-_TRIP = re.compile(
-    "<tripinfo"
-    + "".join(
-        _PATTERNS.get(word[0], ' {}="[^"]*+"').format(word.strip("()[]")) for word in _ATTRIBUTES.split()
-    )
-    + '[^>]*vaporized="([^"]*+)"'
-)
-_NEVER_DEPARTED = re.compile(r'depart="-1[^>]*? departDelay="([^"]*)"')
 _WRONG_LANE = re.compile(r"Teleporting vehicle '(.*)'; waited too long \(wrong lane\)")
+_ERROR = re.compile(r"^(?:\[.*?\] )*Error: (.*)", re.MULTILINE)
+
+Attributes = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Outputs:
-    trips: pd.DataFrame  # by vehicle id: delay_s, stops, arrived
+    """`trips` has a row for each vehicle id: delay_s, stops, arrived, and due_s and arrival_s on SUMO's clock."""
+
+    trips: pd.DataFrame
     figures: dict[str, float] = field(default_factory=dict)
     stuck_in_wrong_lane: frozenset[str] = frozenset()
     time_loss_by_edge: dict[str, float] = field(default_factory=dict)
@@ -39,73 +34,104 @@ class Outputs:
 
 
 def no_outputs() -> Outputs:
-    return Outputs(_trips([]))
+    """For a run that failed before SUMO could write anything."""
+    return Outputs(_trips([], 0.0))
 
 
 def collect_outputs(run: launch.Launch) -> Outputs:
     """Once SUMO has closed: read its files, and hand the user the outputs that they asked for."""
-    outputs = read_outputs(run.folder, run.step_s, run.devices)
-    run.deliver_displaced_outputs()
-    return outputs
-
-
-def read_outputs(folder: Path, step_s: float, devices: bool) -> Outputs:
-    _require_whole(folder)
-    text = (folder / launch.TRIPS_FILE).read_text("utf-8")
-    rows = _TRIP.findall(text)
-    if len(rows) != text.count("<tripinfo "):
-        raise RunError(
-            f"{folder / launch.TRIPS_FILE} is not laid out as SUMO 1.28 writes it. Check sumo.args."
-        )
-    statistics = {element.tag: element.attrib for element in read_xml(folder / launch.STATISTICS_FILE)}
+    folder, probe = run.folder, run.probe
+    found = _elements(folder / launch.TRIPS_FILE, "tripinfo", "emissions")
+    statistics = {tag: rows[0] for tag, rows in _elements(folder / launch.STATISTICS_FILE).items()}
+    trips = _trips(found["tripinfo"], probe.end_s)
+    census = take_census(trips, statistics, probe, run.step_s, run.max_wait_s)
     figures: dict[str, float] = {
         "teleports": int(statistics["teleports"]["total"]),
         "collisions": int(statistics["safety"]["collisions"]),
         "emergency_braking": int(statistics["safety"]["emergencyBraking"]),
-        # One that fell due within the last step never had a chance.
-        "never_inserted": sum(float(wait) >= step_s for wait in _NEVER_DEPARTED.findall(text)),
+        "never_inserted": census.never_inserted,
+        "dropped": census.dropped,
+        "removed": census.removed,
     }
     time_loss = {}
-    if devices:
+    if run.devices:
         edges = read_xml(folder / launch.EDGES_FILE).iter("edge")
-        time_loss = {edge.attrib["id"]: float(edge.get("timeLoss", 0)) for edge in edges}
-        peaks = re.findall(r'<maxBR [^>]*value="([^"]*)"', (folder / launch.BRAKING_FILE).read_text("utf-8"))
+        time_loss = {edge.attrib["id"]: to_seconds(edge.get("timeLoss", "0")) for edge in edges}
+        all_metered = len(found["emissions"]) >= len(trips) or not probe.co2
+        co2_mg = sum(float(emitted["CO2_abs"]) for emitted in found["emissions"])
         figures |= {
-            "lane_changes": (folder / launch.LANE_CHANGES_FILE).read_bytes().count(b"<change "),
-            "hard_braking": sum(float(peak) > launch.HARD_BRAKING_MS2 for peak in peaks),
-            "co2_kg": sum(map(float, re.findall(r' CO2_abs="([^"]*)"', text))) / 1e6,
+            "lane_changes": _count(folder / launch.LANE_CHANGES_FILE, "change"),
+            "hard_braking": len(probe.hard_braking),
+            "conflicts": len(probe.conflicts),
+            "co2_kg": (co2_mg if all_metered else probe.co2_mg) / 1e6,
         }
+
     log = (folder / launch.LOG_FILE).read_text("utf-8", errors="replace")
-    errors = re.findall(r"^Error: (.*)", log, re.MULTILINE)[:3]
-    warnings = [f"SUMO ran on after an error: {error}" for error in errors]
-    return Outputs(_trips(rows), figures, frozenset(_WRONG_LANE.findall(log)), time_loss, warnings)
+    warnings = [*run.notes, *census.warnings]
+    warnings += [f"SUMO ran on after an error: {error}" for error in _ERROR.findall(log)[:3]]
+    wrong_lane, teleported = _WRONG_LANE.findall(log), int(statistics["teleports"]["wrongLane"])
+    if len(wrong_lane) < teleported:
+        warnings.append(
+            f"SUMO teleported {teleported} vehicle(s) from a wrong lane, but its log names {len(wrong_lane)}. "
+            "missed_exits may be too low."
+        )
+    run.own_outputs.deliver(probe.finished_trips, our_emissions=run.devices and not probe.co2)
+    return Outputs(trips, figures, frozenset(wrong_lane), time_loss, warnings)
 
 
-def _trips(rows: list[tuple[str, ...]]) -> pd.DataFrame:
-    names, waited, arrival, stops, lost, vaporized = zip(*rows, strict=True) if rows else [()] * 6
-    columns = {
-        "delay_s": (_numbers(waited) + _numbers(lost)).round(6),
-        "stops": _numbers(stops),
-        "arrived": (_numbers(arrival) >= 0) & np.array([not reason for reason in vaporized], dtype=bool),
-    }
-    trips = pd.DataFrame(
-        columns, pd.Index([html.unescape(n) if "&" in n else n for n in names], dtype=object)
+def _trips(rows: list[Attributes], end_s: float) -> pd.DataFrame:
+    depart, waited, arrival, lost, stops = (
+        _numbers([row[name] for row in rows])
+        for name in ("depart", "departDelay", "arrival", "timeLoss", "waitingCount")
     )
-    return trips if trips.index.is_unique else trips[~trips.index.duplicated()]
+    cause = np.array([row.get("vaporized", "") for row in rows], dtype=object)
+    arrived = (arrival >= 0) & (cause == "")
+    columns = {
+        "delay_s": (waited + lost).round(6),
+        "stops": stops,
+        "arrived": arrived,
+        "due_s": np.where(depart >= 0, depart, end_s) - waited,
+        "arrival_s": np.where(arrived, arrival, np.nan),
+        "wait_s": waited,
+        "departed": depart >= 0,
+        "removed_by": np.where(arrival >= 0, cause, ""),
+    }
+    names = pd.Index([row["id"] for row in rows], dtype=object)
+    if not names.is_unique:  # an id may be used again once its vehicle has left; none of SUMO's has a space
+        again = names.duplicated()
+        names = pd.Index([f"{name} {n}" if again[n] else name for n, name in enumerate(names)], dtype=object)
+    return pd.DataFrame(columns, names)
 
 
-def _numbers(texts: tuple[str, ...]) -> np.ndarray:
-    return np.fromiter(map(float, texts), float, len(texts))
+def _numbers(texts: list[str]) -> NDArray[np.float64]:
+    read = to_seconds if texts and ":" in texts[0] else float
+    return np.fromiter(map(read, texts), float, len(texts))
 
 
-def _require_whole(folder: Path) -> None:
-    """SUMO says nothing when the disk fills."""
-    closing = {launch.TRIPS_FILE: b"</tripinfos>", launch.STATISTICS_FILE: b"</statistics>"}
-    for name, tag in closing.items():
-        path = folder / name
+def _elements(path: Path, *wanted: str) -> dict[str, list[Attributes]]:
+    """The attributes of every element, by tag. Each `wanted` tag is there even if the file has none."""
+    found: dict[str, list[Attributes]] = {tag: [] for tag in wanted}
+    _parse(path, lambda tag, attributes: found.setdefault(tag, []).append(attributes))
+    return found
+
+
+def _count(path: Path, wanted: str) -> int:
+    tags: list[str] = []
+    _parse(path, lambda tag, _: tags.append(tag))
+    return tags.count(wanted)
+
+
+def _parse(path: Path, on_element: Callable[[str, Attributes], None]) -> None:
+    """With expat alone, as building a tree would take longer, and these files are SUMO's own."""
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = on_element
+    try:
         with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - 64))
-            whole = tag in file.read()
-        if not whole:
-            path.replace(path.with_name(f"{name}.partial"))
-            raise RunError(f"SUMO could not write all of {path}; the disk may be full. Free some space.")
+            while chunk := file.read(1 << 20):
+                parser.Parse(chunk, False)
+            parser.Parse(b"", True)
+    except expat.ExpatError as error:  # SUMO says nothing when the disk fills
+        path.replace(path.with_name(f"{path.name}.partial"))
+        raise RunError(
+            f"SUMO could not write all of {path}; the disk may be full. Free some space."
+        ) from error
