@@ -15,6 +15,7 @@ from sumo_net.support.writing import write_xml
 
 CONFIG_FILE = "run.sumocfg"
 _SECONDS = (1, 60, 3600, 86400)
+_VARIABLE = re.compile(r"\$\{(.+?)\}")
 TIME_STAMP = "%Y-%m-%d-%H-%M-%S"
 
 
@@ -45,7 +46,7 @@ def read_config(path: Path) -> dict[str, str]:
     for element in root.iter():
         value = element.get("value", element.get("v")) or (element.text or "").strip()
         if value:
-            options[known[element.tag][0] if element.tag in known else element.tag] = expand(value)
+            options[known[element.tag][0] if element.tag in known else element.tag] = value
     if "net-file" not in options:
         raise InputError(
             f"{path} names no net-file, so it is not a SUMO configuration. Give a .sumocfg file."
@@ -72,7 +73,11 @@ def expand(value: str) -> str:
         **os.environ,
     }
     value = re.sub(r"(?:^|(?<=,))~(?=[/\\])", lambda _: str(Path.home()), value)
-    return re.sub(r"\$\{(.+?)\}", lambda found: names.get(found[1], ""), value)
+    return _VARIABLE.sub(lambda found: names.get(found[1], ""), value)
+
+
+def unset_variables(value: str) -> list[str]:
+    return [found[1] for found in _VARIABLE.finditer(value) if not expand(found[0])]
 
 
 def is_on(options: Mapping[str, str], name: str) -> bool:

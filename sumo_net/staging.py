@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from sumo_net.options import expand, known_options, names_output, read_config
+from sumo_net.options import expand, known_options, names_output, read_config, unset_variables
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import MAX_XML_MB, read_xml, require_file, xml_children, xml_root_tag
 from sumo_net.support.writing import whole_file, write_xml
@@ -38,8 +38,17 @@ class Staging:
 
     def add_config(self, path: Path) -> dict[str, str]:
         """The configuration's options, naming the copies."""
+        written = read_config(path)
+        try:
+            return self._add_options(path, {name: expand(value) for name, value in written.items()})
+        except InputError as error:
+            if unset := unset_variables(" ".join(written.values())):
+                raise InputError(f"{error} {path.name} uses ${{{unset[0]}}}, which is not set.") from error
+            raise
+
+    def _add_options(self, path: Path, given: dict[str, str]) -> dict[str, str]:
         options = {}
-        for name, value in read_config(path).items():
+        for name, value in given.items():
             _, topic, kind = known_options().get(name, (name, "", ""))
             if topic == "configuration":
                 options[name] = value

@@ -17,7 +17,7 @@ def run(request, tmp_path_factory):
         "--fcd-output",
         "fcd.xml",
         "--fcd-output.attributes",
-        "lane",
+        "lane,acceleration",
         "--vehroute-output",
         "routes.xml",
     ]
@@ -114,9 +114,9 @@ def test_commands_end_at_the_gore(run):
 
 
 def test_device_figures_are_those_of_the_device_outputs(run):
-    peaks = [float(peak.get("value")) for peak in elements(run, "braking.xml", "maxBR")]
+    braked = {v.get("id") for v in elements(run, "fcd.xml", "vehicle") if float(v.get("acceleration")) < -4}
     emitted_mg = sum(float(e.get("CO2_abs")) for e in elements(run, "tripinfo.xml", "emissions"))
-    assert run.summary["hard_braking"] == sum(peak > 4 for peak in peaks) > 0
+    assert run.summary["hard_braking"] == len(braked) > 0
     assert run.summary["lane_changes"] == len(elements(run, "lanechanges.xml", "change"))
     assert run.summary["co2_kg"] == pytest.approx(emitted_mg / 1e6)
 
