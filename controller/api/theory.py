@@ -5,11 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from controller.cosim.models import model_on_road, range_warnings, scripted_demand
 from controller.game import equilibria
-from controller.game.costs import Coefficients, Costs
+from controller.game.general import GeneralModel, costs_at
+from scenarios.demand import scripted_flows
+from scenarios.plan import Rules
+from controller.game.costs import Coefficients
 from controller.game.fleet import Mix
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
+
+_MOST_AS_PERCENT = 100.5
 
 
 def equilibrium(
@@ -18,9 +24,20 @@ def equilibrium(
     theta_deg: float | Sequence[float] = 90,
     theta_shares: Sequence[float] | None = None,
     coefficients: str | Path | Coefficients = "published",
+    *,
+    through_vph: float | None = None,
+    other_vph: float | None = None,
+    weave_length_m: float | None = None,
+    mainline_lanes: int | None = None,
+    arrivals: str | None = None,
 ) -> dict[str, Any]:
-    """`demand` is (enter, exit, lane 2), scaled to sum to 1. p1 and p2 are for a fleet of the one angle θ_eff."""
-    given = {
+    """Where drivers settle at one demand, by the formulas alone: ξ, Γ and a mixed fleet's equilibria.
+
+    `demand` is (entering, exiting, lane-2 through), and is scaled to sum to 1. The keyword arguments are the
+    scenario keys of those names, which only the general model reads. If `demand` sums to over 100, it is
+    taken to be in veh/h, and its sum is the default of `other_vph`. p1 and p2 are for a fleet of the angle θ_eff.
+    """
+    given: dict[str, Any] = {
         "demand.shares": [float(share) for share in demand],
         "fleet.penetration": penetration,
         "fleet.theta_deg": list(theta_deg) if isinstance(theta_deg, Sequence) else theta_deg,
@@ -28,11 +45,28 @@ def equilibrium(
     }
     if not isinstance(coefficients, Coefficients):
         given["costs.file"] = str(coefficients)
+    load = {"demand.through_vph": through_vph, "demand.other_vph": other_vph}
+    load |= {"road.weave_length_m": weave_length_m, "road.mainline_lanes": mainline_lanes}
+    given |= {key: value for key, value in {**load, "road.arrivals": arrivals}.items() if value is not None}
     checked = load_scenario(Scenario(name="equilibrium"), given)
-    if not isinstance(coefficients, Coefficients):
-        coefficients = Coefficients(**checked.costs.values())
     shares = [share / sum(checked.demand.shares) for share in checked.demand.shares]
-    costs, fleet = Costs(shares, coefficients), checked.fleet
+    if checked.costs.general and other_vph is None and sum(checked.demand.shares) > _MOST_AS_PERCENT:
+        checked = load_scenario(checked, {"demand.other_vph": sum(checked.demand.shares)})
+    road, fleet = checked.road, checked.fleet
+    warnings, conditions = [checked.costs.warning] if checked.costs.warning else [], {}
+    model = model_on_road(Rules.of(checked), road.weave_length_m, road.mainline_lanes)
+    if isinstance(model, GeneralModel):
+        flows = scripted_demand(scripted_flows(checked.demand, 1), road.mainline_lanes)
+        costs = costs_at(flows[:, 0], model)
+        warnings += range_warnings(model, flows, "This demand")
+        conditions["conditions"] = {
+            **checked.demand.model_dump(include={"through_vph", "other_vph"}),
+            **road.model_dump(include={"weave_length_m", "mainline_lanes", "arrivals"}),
+        }
+    else:
+        costs = costs_at(shares, coefficients if isinstance(coefficients, Coefficients) else model)
+        if any(value is not None for value in (*load.values(), arrivals)):
+            warnings.append("The paper's costs know neither the load nor the road. The model 'general' does.")
     mix = Mix(fleet.penetration, fleet.angles_deg, fleet.theta_shares)
     effective, settled = mix.effective(), equilibria.sorted_share(costs, mix)
     p1, p2 = equilibria.thresholds(costs, effective.theta)
@@ -54,5 +88,10 @@ def equilibrium(
         "p_eff": effective.penetration,
     }
     plain = {name: float(value) for name, value in figures.items()}
-    warnings = [checked.costs.warning] if checked.costs.warning else []
-    return {**plain, "demand": shares, "case": equilibria.describe_case(costs), "warnings": warnings}
+    return {
+        **plain,
+        "demand": shares,
+        "case": equilibria.describe_case(costs),
+        "warnings": warnings,
+        **conditions,
+    }

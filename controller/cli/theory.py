@@ -1,6 +1,6 @@
 """The commands that need no simulation."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +27,10 @@ _LABELS = {
 }
 
 
+def _for_general(meaning: str) -> Any:
+    return typer.Option(help=f"For --coefficients general. {meaning}")
+
+
 def list_scenarios() -> None:
     """List the built-in scenarios."""
     for name in built_in_names():
@@ -45,6 +49,11 @@ def equilibrium(
         str | None, typer.Option(metavar="A,B", help="The proportions of those angles.")
     ] = None,
     coefficients: CoefficientFile = None,
+    through_vph: Annotated[float | None, _for_general("Lane-1 through traffic; 900 by default.")] = None,
+    other_vph: Annotated[float | None, _for_general("The sum of --demand's flows; 1800 by default.")] = None,
+    weave_length_m: Annotated[float | None, _for_general("From gore to gore; 300 by default.")] = None,
+    mainline_lanes: Annotated[int | None, _for_general("2 by default.")] = None,
+    arrivals: Annotated[str | None, _for_general("sorted (the default) or natural.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Print ξ, Γ and the equilibria of a mixed fleet at one demand."""
@@ -57,6 +66,11 @@ def equilibrium(
         _numbers("--theta", theta),
         shares,
         coefficients or "published",
+        through_vph=through_vph,
+        other_vph=other_vph,
+        weave_length_m=weave_length_m,
+        mainline_lanes=mainline_lanes,
+        arrivals=arrivals,
     )
     finish(None, result["warnings"])
     if as_json:
@@ -64,6 +78,8 @@ def equilibrium(
         return
     title = "n = ({:.3f}, {:.3f}, {:.3f})".format(*result["demand"])
     print_table([title, ""], [[label, f"{result[name]:.6f}"] for name, label in _LABELS.items()])
+    if conditions := result.get("conditions"):
+        print("At " + ", ".join(f"{name} = {value}" for name, value in conditions.items()) + ".")
     print(f"Case: {result['case']}.")
 
 
