@@ -1,0 +1,81 @@
+"""A weave's capacity: measure it, or open a stored measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from controller.api.results import _few_lines
+from controller.report.capacity_text import capacity_story, capacity_table, capacity_title
+from controller.strategies.loading import StrategyChoice, load_with_strategy
+from controller.studies.batch import Workers
+from controller.studies.capacity.results import StoredCapacity, read_capacity
+from controller.studies.capacity.rising import RISE_PCT
+from controller.studies.capacity.study import measure_capacity
+from scenarios.settings import Scenario
+from sumo_net.support.writing import Out, batch_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Capacity(StoredCapacity):
+    """A weave's capacity: the `summary`, the table `curves`, the `scenario` that was run, and the `folder`."""
+
+    def figures(self) -> dict[str, Figure]:
+        """Each figure of the report by name, as a Matplotlib figure to change or save."""
+        from controller.report.capacity_page import capacity_figures
+
+        return {shown.name: shown.draw() for shown in capacity_figures(self)}
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return _few_lines(
+            [capacity_title(summary), *capacity_story(summary)], summary["warnings"], self.folder
+        )
+
+    def _repr_html_(self) -> str:
+        from controller.report.capacity_page import capacity_figures
+        from controller.report.page import notebook_cell
+
+        summary, figure = self.summary, next(capacity_figures(self))
+        story, table = capacity_story(summary), capacity_table(summary)
+        return notebook_cell(capacity_title(summary), story, summary["warnings"], [table], figure)
+
+
+def capacity(
+    scenario: str | Path | Scenario,
+    out: Out = None,
+    *,
+    seeds: int = 10,
+    rise_pct: float = RISE_PCT,
+    strategy: StrategyChoice | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    keep: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> Capacity:
+    """Raise a scenario's demand until its weave breaks down, and give the flow before and after that.
+
+    Demand rises by `rise_pct` percent of the capacity manual's figure each minute. Each seed is run without
+    control and, unless `control.commands` is "off", with it. The same call on the same folder resumes.
+    """
+    workers = Workers(jobs, scheduler, progress)
+    with (
+        load_with_strategy(scenario, overrides, strategy) as loaded,
+        batch_folder(out, f"{loaded.name}-capacity") as folder,
+    ):
+        result = Capacity(**vars(measure_capacity(loaded, seeds, rise_pct, folder, workers, keep)))
+    if report and folder:
+        from controller.report.capacity_page import write_capacity_report
+
+        write_capacity_report(result, folder)
+    return result
+
+
+def load_capacity(folder: str | Path) -> Capacity:
+    """Open the folder that `capacity` made. Nothing is run or written."""
+    return Capacity(**vars(read_capacity(Path(folder))))

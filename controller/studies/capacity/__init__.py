@@ -1,0 +1,1 @@
+"""How much a weave can carry: demand is raised until traffic breaks down, with and without control."""

@@ -1,0 +1,163 @@
+"""The capacity study: each seed under rising demand, without and with control, and the means over the seeds."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, cast
+
+import numpy as np
+import pandas as pd
+
+from controller.cosim.warnings import FAR_BELOW_CAPACITY
+from controller.game.costs import Array
+from controller.studies.batch import (
+    Job,
+    Workers,
+    estimate,
+    replicate,
+    require_success,
+    run_batch,
+    version_warnings,
+)
+from controller.studies.capacity.breakdown import Trial, run_until_breakdown
+from controller.studies.capacity.results import (
+    FORMAT,
+    ArmFigures,
+    Bounds,
+    CapacitySummary,
+    ControlFigures,
+    StoredCapacity,
+)
+from controller.studies.capacity.rising import RisingDemand, rising_demand
+from controller.studies.compare_fields import strategy_name
+from controller.studies.compare_summary import paired_change
+from scenarios.load import load_scenario
+from scenarios.plan import make_plan
+from scenarios.settings import Scenario
+
+ARMS = {"uncontrolled": "With no control", "controlled": "With control"}
+
+Trials = dict[int, Trial]  # by seed
+Figure = Literal["capacity_vph", "discharge_vph"]
+
+
+def measure_capacity(
+    scenario: Scenario, seeds: int, rise_pct: float, folder: Path | None, workers: Workers, keep: bool = False
+) -> StoredCapacity:
+    """Run what `folder` lacks, and write the results there. With commands off, only one arm is run."""
+    rising = rising_demand(scenario, rise_pct)
+    arms = {"uncontrolled": load_scenario(rising.scenario, {"control.commands": "off"})}
+    if scenario.control.commands != "off":
+        arms["controlled"] = rising.scenario
+    resolved = make_plan(rising.scenario).scenario
+    jobs = [
+        Job(run_until_breakdown, seeded, {"arm": arm})
+        for arm, setting in arms.items()
+        for seeded in replicate(setting, seeds)
+    ]
+    outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None)
+    require_success(outcomes)
+    trials: dict[str, Trials] = {arm: {} for arm in arms}
+    for outcome in outcomes:
+        trials[outcome.job.labels["arm"]][outcome.job.scenario.seed] = cast(Trial, outcome.result)
+
+    summary = _summarise(rising, trials, rise_pct)
+    summary["warnings"] += version_warnings(outcomes)
+    result = StoredCapacity(resolved, summary, _curves(trials, scenario.control.interval_s), folder)
+    if folder:
+        result.save(folder)
+    return result
+
+
+def _summarise(rising: RisingDemand, trials: dict[str, Trials], rise_pct: float) -> CapacitySummary:
+    base, controlled = trials["uncontrolled"], trials.get("controlled")
+    figures, strategy = _arm_figures(base), strategy_name(rising.scenario.control)
+    warnings = [*rising.notes, *(text for arm, runs in trials.items() for text in _doubts(ARMS[arm], runs))]
+    capacity, manual = figures["capacity_vph"], rising.hcm_capacity_vph
+    if capacity and manual and figures["breakdowns"] and capacity < FAR_BELOW_CAPACITY * manual:
+        paper = rising.scenario.road.arrivals == "sorted"
+        warnings.append(
+            f"SUMO breaks down {1 - capacity / manual:.0%} below the Highway Capacity Manual's capacity. A real "
+            "weave might carry traffic that jams here, so a gain from control may only repair the simulation. "
+            f"Try {'road.arrivals=natural, or ' if paper else ''}another profile in vehicles.humans."
+        )
+    return {
+        "format": FORMAT,
+        "scenario": rising.scenario.name,
+        "seeds": list(base),
+        **figures,
+        "hcm_capacity_vph": manual,
+        "controlled": _control_figures(strategy, base, controlled) if controlled else None,
+        "proportions": {key.removesuffix("_vph"): cast(float, share) for key, share in rising.shares.items()},
+        "rise_pct": rise_pct,
+        "warnings": warnings,
+        "versions": next(iter(base.values()))["versions"],
+    }
+
+
+def _arm_figures(trials: Trials) -> ArmFigures:
+    (capacity, capacity_ci), (discharge, discharge_ci) = (
+        _mean(trials, "capacity_vph"),
+        _mean(trials, "discharge_vph"),
+    )
+    return {
+        "capacity_vph": capacity,
+        "capacity_vph_ci": capacity_ci,
+        "discharge_vph": discharge,
+        "discharge_vph_ci": discharge_ci,
+        "breakdowns": sum(trial["breakdown_step"] is not None for trial in trials.values()),
+    }
+
+
+def _control_figures(strategy: str, base: Trials, controlled: Trials) -> ControlFigures:
+    def change(name: Figure) -> tuple[float | None, Bounds]:
+        return paired_change(_values(controlled, name) - _values(base, name), _values(base, name))
+
+    (capacity, capacity_ci), (discharge, discharge_ci) = change("capacity_vph"), change("discharge_vph")
+    return {
+        "strategy": strategy,
+        **_arm_figures(controlled),
+        "capacity_change_pct": capacity,
+        "capacity_change_pct_ci": capacity_ci,
+        "discharge_change_pct": discharge,
+        "discharge_change_pct_ci": discharge_ci,
+    }
+
+
+def _values(trials: Trials, name: Figure) -> Array:
+    return np.array([trial[name] for trial in trials.values()], dtype=float)
+
+
+def _mean(trials: Trials, name: Figure) -> tuple[float | None, Bounds]:
+    found = estimate(_values(trials, name))
+    return found.mean if found.n else None, [found.low, found.high] if found.n > 1 else None
+
+
+def _doubts(arm: str, trials: Trials) -> Iterator[str]:
+    runs = list(trials.values())
+    if held := sum(run["breakdown_step"] is None for run in runs):
+        yield (
+            f"{arm}, the weave did not break down in {held} of {len(runs)} runs, as the road or the ramp before "
+            "it let no more through. Those runs count with their busiest five minutes, so capacity is a lower bound."
+        )
+    if early := sum(run["capacity_vph"] is None for run in runs):
+        yield (
+            f"{arm}, {early} of {len(runs)} runs broke down within five minutes, too soon to measure. They are left "
+            "out, so capacity is overstated. Lower --rise, or take the discharge as the measure."
+        )
+    for name in ("collisions", "teleports"):
+        if count := sum(run[name] or 0 for run in runs):
+            yield f"{arm}, SUMO reported {count} {name} in {len(runs)} runs."
+
+
+def _curves(trials: dict[str, Trials], interval_s: float) -> pd.DataFrame:
+    tables = []
+    for arm, runs in trials.items():
+        for seed, run in runs.items():
+            steps, onset = np.arange(len(run["flow_vph"])), run["breakdown_step"]
+            columns = {
+                name: np.array(run[name], dtype=float) for name in ("demand_vph", "flow_vph", "speed_kmh")
+            }
+            broken_down = steps >= (len(steps) if onset is None else onset)
+            heading = {"arm": arm, "seed": seed, "minute": steps * interval_s / 60}
+            tables.append(pd.DataFrame({**heading, **columns, "broken_down": broken_down}))
+    return pd.concat(tables, ignore_index=True)
