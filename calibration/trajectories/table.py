@@ -1,0 +1,183 @@
+"""Reading trajectories from a text table, a piece at a time, with pandas' fast parser."""
+
+import io
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from calibration.trajectories.dialect import WHITESPACE, Dialect, decimal_mark
+from calibration.trajectories.formats import NEEDED, Format, find_format, ngsim_periods
+from calibration.trajectories.rows import Names, Progress, Rows, joined, open_rows, require_rows
+from calibration.trajectories.site import Site
+from scenarios.tables import is_missing
+from sumo_net.support.errors import InputError
+
+_PIECE_ROWS = 100_000
+_NAMED = ("id", "lane", "kind", "recording", "location")
+_NGSIM_TRUCK = "3"
+_LARGEST = 1e15
+
+
+def read_table(path: Path, dialect: Dialect, site: Site, show: Progress) -> Rows:
+    form = find_format(path, dialect, site)
+    decimal = site.units.decimal or decimal_mark(path, dialect)
+    names: defaultdict[str, Names] = defaultdict(Names)
+    pieces: defaultdict[str, list[NDArray[Any]]] = defaultdict(list)
+    places: Counter[str] = Counter()
+    gaps, first_gap = 0, 0
+    for piece in _pieces(path, dialect, form, decimal, show):
+        if "location" in piece:
+            piece = _at_location(piece, site, places)
+        for role in ("time", "position", "clock"):
+            if role in piece:
+                piece[role] = _numbers(path, piece, role, decimal, form)
+        blanks = piece[list(NEEDED)].isna().sum(axis=1)
+        partial = blanks.index[blanks.between(1, 2)]  # more is an empty line, or a step with no vehicle
+        gaps, first_gap = gaps + len(partial), first_gap or int(min(partial, default=0))
+        for role, column in piece[blanks == 0].items():
+            pieces[str(role)].append(_numbered(column, names[str(role)]) if role in _NAMED else column.to_numpy())
+    _require_one_location(path, site, places)
+    if not sum(map(len, pieces["id"])):
+        raise InputError(f"{path} has no row with an id, a time, a position and a lane. Check its columns.")
+
+    column_of = {role: joined(pieces.pop(role)) for role in list(pieces)}
+    rows = Rows(
+        path,
+        names["id"],
+        names["lane"],
+        names["kind"],
+        column_of["id"],
+        column_of["time"] * form.seconds,
+        column_of["position"] * form.metres,
+        column_of["lane"],
+        column_of.get("kind"),
+        column_of.get("recording"),
+    )
+    if gaps:
+        rows.notes.append(f"{gaps:,} row(s) with a blank value were passed over; the first is line {first_gap}.")
+    if form.is_ngsim:
+        rows.trucks = (_NGSIM_TRUCK,)
+    if "clock" in column_of and (periods := ngsim_periods(rows.time_s, column_of["clock"])):
+        rows.time_s, rows.recording = periods
+    elif "clock" in column_of:
+        rows.notes.append("Global_Time does not keep step with Frame_ID, so the file is read as one period.")
+    return rows
+
+
+def _pieces(path: Path, dialect: Dialect, form: Format, decimal: str, show: Progress) -> Iterator[pd.DataFrame]:
+    """The columns that we need, indexed by line. All are parsed, so that a row with a cell too many is noticed."""
+    width = len(dialect.header)
+    with open_rows(path) as (stream, how_far), warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        text = io.TextIOWrapper(stream, dialect.encoding, errors="replace")
+        for _ in range(dialect.first_line - 1):
+            text.readline()
+        try:
+            for piece in pd.read_csv(
+                text,
+                sep=dialect.separator,
+                names=range(width + 1),
+                index_col=False,
+                dtype={column: "category" for role, column in form.columns.items() if role in _NAMED},
+                decimal=decimal,
+                thousands="," if decimal == "." else ".",
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+                chunksize=_PIECE_ROWS,
+            ):
+                piece.index += dialect.first_line
+                require_rows(path, int(piece.index[-1]))
+                _require_aligned(path, piece, dialect, form)
+                show(*how_far())
+                chosen = pd.DataFrame({role: piece[column] for role, column in form.columns.items()})
+                yield chosen[chosen["lane"] != dialect.header[form.columns["lane"]]] if dialect.has_header else chosen
+        except pd.errors.ParserError as error:
+            found = re.search(r"(?:in line|at row) (\d+)", str(error))
+            line = f", near line {int(found[1]) + dialect.first_line - 1}" if found else ""
+            problem = "a quote is never closed" if "EOF" in str(error) else "a row has too many values"
+            raise InputError(f"{path}{line}: {problem}. Check its quotes and separators.") from error
+
+
+def _require_aligned(path: Path, piece: pd.DataFrame, dialect: Dialect, form: Format) -> None:
+    """An unquoted 1,200, or a blank between spaces, would shift every later cell to the wrong column."""
+    width = len(dialect.header)
+    wrong = piece[width].notna()
+    if dialect.separator == WHITESPACE:
+        wrong |= piece[width - 1].isna()
+    wrong &= piece[form.columns["position"]].astype(object).notna() if wrong.any() else False
+    for line in piece.index[wrong]:
+        if not str(piece.loc[line, 0]).startswith("#"):
+            raise InputError(
+                f"{path}, line {line} does not have {width} values, as the other rows do. "
+                "Correct it or remove it, and quote values that hold the separator."
+            )
+
+
+def _at_location(piece: pd.DataFrame, site: Site, places: Counter[str]) -> pd.DataFrame:
+    counts = piece["location"].value_counts()
+    places.update({str(name).strip().lower(): count for name, count in counts.items() if count})
+    if site.location:
+        here = [name for name in counts.index if _same_place(str(name), site.location)]
+        piece = piece[piece["location"].isin(here)]
+    return piece.drop(columns="location")
+
+
+def _same_place(one: str, other: str) -> bool:
+    return re.sub(r"[\W_]", "", one.lower()) == re.sub(r"[\W_]", "", other.lower())
+
+
+def _require_one_location(path: Path, site: Site, places: Counter[str]) -> None:
+    listed = ", ".join(name[:30] for name, _ in places.most_common(10))
+    if places and site.location and not any(_same_place(name, site.location) for name in places):
+        raise InputError(f"{path} has no row at the location {site.location}, only at {listed}. Give its --site.")
+    if len(places) > 1 and not site.location:
+        raise InputError(f"{path} holds several locations: {listed}. Choose one with --set location=NAME.")
+
+
+def _numbered(column: "pd.Series[Any]", names: Names) -> NDArray[np.int32]:
+    codes, spellings = column.cat.codes.to_numpy(), column.cat.categories
+    used, first = np.unique(codes, return_index=True)
+    numbers = np.zeros(len(spellings) + 1, np.int32)  # the last is for code -1, a blank
+    for code, line in zip(used.tolist(), column.index[first].tolist(), strict=True):
+        numbers[code] = names.number(str(spellings[code]).strip() if code >= 0 else "", line)
+    return numbers[codes]
+
+
+def _numbers(path: Path, piece: pd.DataFrame, role: str, decimal: str, form: Format) -> "pd.Series[float]":
+    """Where pandas found text in a column of numbers, read the other usual spellings, or name the line."""
+    column = piece[role]
+    if column.dtype.kind in "fiu":
+        values = column.astype(float)
+    else:
+        text = column.dropna().astype(str).str.strip()
+        text = text[~text.isin([cell for cell in text.unique() if is_missing(cell)])]
+        spelling = str.maketrans(f"−{decimal}", "-.", ("," if decimal == "." else ".") + " '’\xa0\u202f")
+        values = pd.to_numeric(text.str.translate(spelling), errors="coerce").astype(float)
+        if role == "time" and values.isna().mean() > 0.5:
+            values = clock_seconds(text) / form.seconds
+        # A comment or a total has no lane, and is passed over.
+        wrong = values.isna() & piece["lane"].notna()[values.index] & piece["id"].notna()[values.index]
+        if role != "clock" and wrong.any():
+            line = wrong.idxmax()
+            raise InputError(f"{path}, line {line}: the {role} '{text[line][:40]}' is not a number. Correct it.")
+    if (huge := values.abs() > _LARGEST).any():
+        raise InputError(f"{path}, line {huge.idxmax()}: the {role} is out of range. Correct it.")
+    return values.reindex(piece.index)
+
+
+def clock_seconds(text: "pd.Series[str]") -> "pd.Series[float]":
+    """Times of day such as 07:50:01.2, or ISO dates with times. Anything else is NaN."""
+    text = text.str.replace(",", ".")
+    if text.str.match(r"\d{4}-").any():
+        moments = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+        return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    parts = text.str.extract(r"^(?:(\d+):)?(\d+):(\d\d):(\d\d(?:\.\d+)?)$").astype(float)
+    return parts[0].fillna(0) * 86400 + parts[1] * 3600 + parts[2] * 60 + parts[3]
