@@ -12,6 +12,7 @@ import pytest
 
 import calibration
 import controller
+from controller.api.stored import redraw_report
 
 STORED = Path(__file__).parent / "stored"
 VARY = {"fleet.penetration": [0.2, 0.9]}
@@ -85,3 +86,38 @@ def test_a_finished_comparison_gives_its_stored_figures(copy_of):
     summary = repeat("comparison", copy_of("comparison"), report=True).summary
     assert summary["delay_change_pct"] == pytest.approx(stored["delay_change_pct"])
     assert summary["delay_change_pct_ci"] == pytest.approx(stored["delay_change_pct_ci"])
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "new_runs"),
+    [
+        ("sweep", {"seeds": 3, "vary": {"fleet.penetration": [0.2, 0.5, 0.9]}}, 5),
+        ("sweep-broken-off", {"seeds": 3}, 4),
+        ("comparison", {"seeds": 3}, 1),
+    ],
+)
+def test_a_stored_batch_takes_more_seeds_and_values(name, more, new_runs, copy_of):
+    folder = copy_of(name)
+    before = finished_runs(folder)
+    with pytest.warns(UserWarning, match="were made with sumo-weave"):
+        repeat(name, folder, **more)
+    after = finished_runs(folder)
+    assert before.items() < after.items() and len(after) - len(before) == new_runs
+    if name != "comparison":  # each stored run is still filed under its own seed and value
+        runs = pd.read_csv(folder / "runs.csv").set_index("run")
+        assert runs.loc[[0, 1], ["seed", "fleet.penetration"]].to_numpy().tolist() == [[1, 0.2], [2, 0.2]]
+
+
+def test_a_stored_batch_is_refused_for_other_settings_and_left_as_it_was(copy_of):
+    folder = copy_of("sweep")
+    with pytest.raises(controller.InputError, match="other settings"):
+        repeat("sweep", folder, overrides={"steps": 5})
+    assert (folder / "batch.json").read_bytes() == (STORED / "sweep-format-1/batch.json").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["run", "abm", "seeds", "sweep", "comparison"])
+def test_the_report_of_a_stored_folder_is_drawn_and_nothing_else_changes(name, copy_of):
+    folder = copy_of(name)
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    assert "<table" in redraw_report(folder).read_text("utf-8")
+    assert {path: path.read_bytes() for path in before} == before

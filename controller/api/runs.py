@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
+from controller.api.results import Run
 from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import Backend
 from controller.cosim.results import RunResult
+from controller.cosim.run import RunOptions
 from controller.game.costs import Coefficients
+from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.single import run_on_sumo
 from scenarios.load import load_scenario, replace_tables
 from scenarios.plan import make_plan
@@ -22,25 +25,33 @@ def run(
     out: Out = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    strategy: StrategyChoice | None = None,
     backend: Backend = "libsumo",
     gui: bool = False,
     report: bool = True,
     progress: bool = False,
     coefficients: Coefficients | None = None,
-) -> RunResult:
-    """Run a scenario on SUMO. `coefficients` replaces its [costs], and may be a subclass with other formulas."""
+) -> Run:
+    """Run a scenario once on SUMO. With `out`, the results and a report are kept in that new folder.
+
+        controller.run("shock", "out", overrides={"fleet.penetration": 0.5})
+
+    `strategy` is the controller: a name, "FILE.py:Class" or a subclass of `controller.Strategy`. `coefficients`
+    replaces the scenario's [costs], and may be a subclass with other formulas.
+    """
     require_choice("backend", backend, get_args(Backend))
-    plan = make_plan(_with_costs(load_scenario(scenario, overrides), coefficients))
-    folder = None if out is None else claim_folder(out, plan.scenario.name)
-    report = report and folder is not None
-    try:
-        with progress_bar("Steps", progress) as show:
-            options: dict[str, Any] = {"backend": backend, "gui": gui, "replay": report, "progress": show}
-            result = run_on_sumo(plan, folder, coefficients=coefficients, **options)
-    except KeyboardInterrupt:
-        if folder and (folder / "summary.json").exists():
-            raise KeyboardInterrupt(f"The steps so far are in {folder}, marked incomplete.") from None
-        raise
+    with load_with_strategy(scenario, overrides, strategy) as loaded:
+        plan = make_plan(_with_costs(loaded, coefficients))
+        folder = None if out is None else claim_folder(out, plan.scenario.name)
+        report = report and folder is not None
+        options: RunOptions = {"backend": backend, "gui": gui, "replay": report, "coefficients": coefficients}
+        try:
+            with progress_bar("Steps", progress) as show:
+                result = run_on_sumo(plan, folder, **(options | {"pictures": True, "progress": show}))
+        except KeyboardInterrupt:
+            if folder and (folder / "summary.json").exists():
+                raise KeyboardInterrupt(f"The steps so far are in {folder}, marked incomplete.") from None
+            raise
     return _reported(result, report)
 
 
@@ -51,8 +62,8 @@ def abm(
     overrides: Mapping[str, Any] | None = None,
     report: bool = True,
     coefficients: Coefficients | None = None,
-) -> RunResult:
-    """Run a scenario on the agent-based model alone."""
+) -> Run:
+    """Run a scenario on the agent-based model alone: the paper's drivers and costs, with no road."""
     result = run_on_abm(_with_costs(load_scenario(scenario, overrides), coefficients), coefficients)
     if out is not None:
         result.save(claim_folder(out, f"{result.scenario.name}-abm"))
@@ -80,9 +91,9 @@ def _with_costs(scenario: Scenario, coefficients: Coefficients | None) -> Scenar
         return replace_tables(scenario, {"costs": unsaved})
 
 
-def _reported(result: RunResult, report: bool) -> RunResult:
+def _reported(result: RunResult, report: bool) -> Run:
     if report and result.folder:
         from controller.report.run_page import write_run_report
 
         write_run_report(result, result.folder)
-    return result
+    return Run(**vars(result))

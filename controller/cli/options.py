@@ -1,13 +1,19 @@
-"""Options and messages that several commands share."""
+"""Options and messages that several commands share. `Batch` holds those that every study takes."""
 
-from collections.abc import Iterable
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import typer
 
 from scenarios.load import parse_assignments
+from sumo_net.support.console import print_warning
+from sumo_net.support.errors import InputError
 from sumo_net.support.writing import NEW_FOLDER, Out
 
 
@@ -45,6 +51,86 @@ Scheduler = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+StrategyName = Annotated[
+    str | None,
+    typer.Option(
+        "--strategy", metavar="NAME|FILE.py:Class", help="The controller: by name, or your own class."
+    ),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only count the runs, and estimate their time.")]
+Small = Annotated[bool, typer.Option("--small", help="A few short runs, to try the command.")]
+
+
+class BatchArguments(TypedDict):
+    out: Out
+    overrides: dict[str, Any]
+    jobs: int | None
+    scheduler: str | None
+    report: bool
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The options of every command that makes many runs. `shared_options` adds them to a command."""
+
+    out: Folder = None
+    seed: Seed = None
+    assignments: Assignments = None
+    coefficients: CoefficientFile = None
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    no_report: NoReport = False
+    quiet: Quiet = False
+
+    def arguments(self) -> BatchArguments:
+        """The same, as the functions of the Python interface take them."""
+        return {
+            "out": folder_or_new(self.out),
+            "overrides": overrides(self.assignments, self.seed, self.coefficients),
+            "jobs": self.jobs,
+            "scheduler": self.scheduler,
+            "report": not self.no_report,
+            "progress": not self.quiet,
+        }
+
+
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer sees the fields of `Batch` as options, in place of the command's parameter `batch`."""
+    own, shared = inspect.signature(command).parameters, inspect.signature(Batch).parameters
+    shown = [one.replace(kind=one.KEYWORD_ONLY) for name, one in (own | shared).items() if name != "batch"]
+
+    @functools.wraps(command)
+    def gathering(**given: Any) -> None:
+        batch = Batch(**{name: given.pop(name) for name in shared})
+        command(batch=batch, **given)
+
+    gathering.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {one.name: one.annotation for one in shown}
+    return gathering
+
+
+@contextlib.contextmanager
+def dry_run_if(asked: bool) -> Iterator[None]:
+    """With --dry-run, the block's first batch prints its forecast in place of running, and the command ends."""
+    if not asked:
+        yield
+        return
+    from controller.studies.batch.forecast import Forecast, dry_run
+
+    try:
+        with dry_run():
+            yield
+    except Forecast as forecast:
+        print(forecast)
+        raise typer.Exit from None
+
+
+def refuse_options_before_command(context: typer.Context, example: str) -> None:
+    """Options before a command's name would be read and then ignored."""
+    sources = (context.get_parameter_source(name) for name in context.params)
+    if any(source and source.name == "COMMANDLINE" for source in sources):
+        raise InputError(f"Put the options after the command, as in: {example}")
 
 
 def overrides(assignments: list[str] | None, seed: int | None, coefficients: str | None) -> dict[str, Any]:
@@ -59,7 +145,7 @@ def folder_or_new(out: Path | None) -> Out:
 
 def finish(folder: Path | None, warnings: Iterable[str] = ()) -> None:
     for warning in warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        print_warning(warning)
     if folder:
         print(f"Results: {folder}")
         if (folder / "report.html").exists():

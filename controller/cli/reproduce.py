@@ -12,36 +12,25 @@ STUDY_HELP = (
 )
 
 
+@o.shared_options
 def reproduce(
+    batch: o.Batch,
     studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help=STUDY_HELP)] = None,
     engine: Annotated[o.Engine | None, typer.Option(help="Only this one; by default both.")] = None,
-    out: o.Folder = None,
     small: Annotated[bool, typer.Option("--small", help="A quick trial, too short to quote.")] = False,
-    seed: o.Seed = None,
     seeds: Annotated[
         int | None, typer.Option("--seeds", metavar="K", help="How many seeds; 10, or 2 with --small.")
     ] = None,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
 ) -> None:
     """Run the paper's experiments and judge its claims. The same command resumes."""
     from controller.api import reproduction
 
     result = reproduction.reproduce(
         studies,
-        o.folder_or_new(out),
         engine=engine.value if engine else None,
         seeds=seeds,
         small=small,
-        overrides=o.overrides(assignments, seed, coefficients),
-        jobs=jobs,
-        scheduler=scheduler,
-        report=not no_report,
-        progress=not quiet,
+        **batch.arguments(),
     )
     from controller.report.paper.text import DAGGER, claims_table, tally
 

@@ -1,4 +1,4 @@
-"""The commands that run one scenario."""
+"""The commands that run one scenario, once or on several seeds."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -6,81 +6,70 @@ import typer
 
 from controller.cli import options as o
 from controller.cli.batches import show_sweep
+from sumo_net.support.console import Version
 from sumo_net.support.errors import InputError
 
 if TYPE_CHECKING:
     from controller.cosim.results import RunResult
 
 
+@o.shared_options
 def run(
     context: typer.Context,
+    batch: o.Batch,
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="A built-in name or a TOML file.")
     ] = None,
-    out: o.Folder = None,
-    seed: o.Seed = None,
+    strategy: o.StrategyName = None,
     seeds: o.Seeds = 1,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
     backend: Annotated[
         o.Backend, typer.Option(help="In this process, or over a socket.")
     ] = o.Backend.libsumo,
     gui: Annotated[bool, typer.Option("--gui", help="Watch the run in sumo-gui.")] = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    dry_run: o.DryRun = False,
+    version: Version = False,
 ) -> None:
     if command := context.invoked_subcommand:
-        if any(
-            getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
-            for name in context.params
-        ):
-            raise InputError(f"Put the options after the command, as in: {command} --scenario shock")
+        o.refuse_options_before_command(context, f"{command} --scenario shock")
         return
     if scenario is None:
         raise InputError(
             "Give a scenario, as in --scenario shock. The command 'list' names them; --help says more."
         )
-    shared: dict[str, Any] = {
-        "overrides": o.overrides(assignments, seed, coefficients),
-        "backend": backend.value,
-    }
-    shared |= {"out": o.folder_or_new(out), "report": not no_report, "progress": not quiet}
-    if seeds == 1 and scheduler is None:
+    how: dict[str, Any] = {"strategy": strategy, "backend": backend.value}
+    if _is_one_run(seeds, batch, dry_run):
         from controller.api import runs
 
-        _show(runs.run(scenario, gui=gui, **shared))
+        _show(runs.run(scenario, gui=gui, progress=not batch.quiet, **how, **_for_one_run(batch)))
     elif gui:
-        raise InputError("--gui shows one run, here. Leave out --seeds and --scheduler.")
+        raise InputError("--gui shows one run, here. Leave out --seeds, --scheduler and --dry-run.")
     else:
         from controller.api import batches
 
-        show_sweep(batches.sweep(scenario, seeds=seeds, jobs=jobs, scheduler=scheduler, **shared))
+        with o.dry_run_if(dry_run):
+            show_sweep(batches.sweep(scenario, seeds=seeds, **how, **batch.arguments()))
 
 
-def abm(
-    scenario: o.ScenarioName,
-    out: o.Folder = None,
-    seed: o.Seed = None,
-    seeds: o.Seeds = 1,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
-) -> None:
-    """Run a scenario on the agent-based model alone."""
+@o.shared_options
+def abm(scenario: o.ScenarioName, batch: o.Batch, seeds: o.Seeds = 1, dry_run: o.DryRun = False) -> None:
+    """Run a scenario on the agent-based model alone: the paper's drivers and costs, with no road."""
     from controller.api import batches, runs
 
-    shared: dict[str, Any] = {"overrides": o.overrides(assignments, seed, coefficients)}
-    shared |= {"out": o.folder_or_new(out), "report": not no_report}
-    if seeds == 1 and scheduler is None:
-        _show(runs.abm(scenario, **shared))
+    if _is_one_run(seeds, batch, dry_run):
+        _show(runs.abm(scenario, **_for_one_run(batch)))
     else:
-        where: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": not quiet}
-        show_sweep(batches.sweep(scenario, seeds=seeds, engine="abm", **where, **shared))
+        with o.dry_run_if(dry_run):
+            show_sweep(batches.sweep(scenario, seeds=seeds, engine="abm", **batch.arguments()))
+
+
+def _is_one_run(seeds: int, batch: o.Batch, dry_run: bool) -> bool:
+    return seeds == 1 and batch.scheduler is None and not dry_run
+
+
+def _for_one_run(batch: o.Batch) -> dict[str, Any]:
+    return {
+        name: value for name, value in batch.arguments().items() if name in ("out", "overrides", "report")
+    }
 
 
 def _show(result: "RunResult") -> None:

@@ -1,26 +1,16 @@
 """The command that tests the theory against SUMO's own drivers."""
 
-from typing import Annotated
-
-import typer
-
 from controller.cli import options as o
 
-Small = Annotated[bool, typer.Option("--small", help="A few short runs, to try the command.")]
+Small = o.Small
 
 
+@o.shared_options
 def validate(
+    batch: o.Batch,
     scenario: o.ScenarioName = "steady",
-    out: o.Folder = None,
-    seed: o.Seed = None,
     seeds: o.Seeds = 4,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
     small: Small = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
 ) -> None:
     """Test ξ, Γ and the plateau in p against SUMO's own drivers. The same command resumes."""
     from controller.api import validation
@@ -28,14 +18,9 @@ def validate(
 
     result = validation.validate(
         scenario,
-        o.folder_or_new(out),
         seeds=seeds,
-        overrides=o.overrides(assignments, seed, coefficients),
         small=small,
-        jobs=jobs,
-        scheduler=scheduler,
-        report=not no_report,
-        progress=not quiet,
+        **batch.arguments(),
     )
     print(setting(result.summary), end="\n\n")
     for answer in answers(result):

@@ -1,22 +1,131 @@
-"""From a strategy's name to its class."""
+"""From what a user chose to a strategy's class.
 
-from importlib import import_module
+A scenario holds only a strategy's name, never code. A name is built in, or is installed under the entry point
+group `sumo_weave.strategies`, or stands for a user's own class for the length of a `with` block.
+"""
 
+import contextlib
+import importlib.metadata
+import itertools
+import pkgutil
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from controller.cosim.hosting import parameters_of
 from controller.cosim.interface import Strategy
+from controller.strategies.user_files import class_in_file, names_a_file, require_strategy
+from scenarios.load import load_scenario, replace_tables
 from scenarios.settings import Scenario
-from sumo_net.support.errors import InputError, require_choice
+from sumo_net.support.errors import InputError, suggest
 
 BUILT_IN = {
     "game": "controller.strategies.game:Game",
     "fixed": "controller.strategies.fixed:Fixed",
 }
+ENTRY_POINTS = "sumo_weave.strategies"
+
+# A name, "FILE.py:Class", or the class itself.
+StrategyChoice: TypeAlias = str | Path | type[Strategy]
+_offered: ContextVar[Mapping[str, type[Strategy]]] = ContextVar("offered")
 
 
 def choose_strategy(scenario: Scenario) -> type[Strategy]:
     """The class that `control.strategy` names. With a `control.stay_share`, the game gives way to `fixed`."""
     name, has_share = scenario.control.strategy, scenario.control.stay_share is not None
-    require_choice("strategy", name, BUILT_IN)
     if name == "fixed" and not has_share:
         raise InputError("The strategy 'fixed' needs a share. Give one, as in --set control.stay_share=0.7.")
-    module, _, attribute = BUILT_IN["fixed" if name == "game" and has_share else name].partition(":")
-    return getattr(import_module(module), attribute)
+    return strategy_named("fixed" if name == "game" and has_share else name)
+
+
+def check_strategy(scenario: Scenario) -> None:
+    """Refuse an unknown strategy or a wrong parameter before anything is run or written."""
+    parameters_of(choose_strategy(scenario), scenario.control.parameters)
+
+
+def strategy_named(name: str) -> type[Strategy]:
+    if name in BUILT_IN:
+        return pkgutil.resolve_name(BUILT_IN[name])
+    if offered := _offered.get({}).get(name):
+        return offered
+    if entry := _installed().get(name):
+        try:
+            found = entry.load()
+        except Exception as error:
+            raise InputError(
+                f"The installed strategy '{name}' ({entry.value}) cannot be loaded: "
+                f"{type(error).__name__}: {error}. Install its package again."
+            ) from error
+        return require_strategy(found, entry.value)
+    raise InputError(
+        f"No strategy is named '{name}'. {suggest(name, [*BUILT_IN, *_offered.get({}), *_installed()])} "
+        "If it is your own, pass its code, which a scenario never names: --strategy FILE.py:Class, or "
+        "strategy=Class in Python."
+    )
+
+
+@contextlib.contextmanager
+def load_with_strategy(
+    scenario: str | Path | Scenario, overrides: Mapping[str, Any] | None, strategy: StrategyChoice | None
+) -> Iterator[Scenario]:
+    """`load_scenario`, with `strategy` in place of the scenario's own. Run it inside the block."""
+    with using_strategies([] if strategy is None else [strategy]) as names:
+        loaded = load_under(names[0], scenario, overrides) if names else load_scenario(scenario, overrides)
+        check_strategy(loaded)
+        yield loaded
+
+
+def load_under(name: str, scenario: str | Path | Scenario, overrides: Mapping[str, Any] | None) -> Scenario:
+    """The scenario under this strategy. Parameters that its file holds for a different one are left out."""
+    loaded = load_scenario(scenario, overrides)
+    own = loaded.control.strategy
+    if own == name:
+        return loaded
+    if loaded.control.parameters and own != "game" and (own in BUILT_IN or own in _installed()):
+        loaded = load_scenario(replace_tables(loaded, {"control.parameters": {}}), overrides)
+    return load_scenario(loaded, {"control.strategy": name})
+
+
+@contextlib.contextmanager
+def using_strategies(choices: Iterable[StrategyChoice]) -> Iterator[list[str]]:
+    """Gives the name of each choice. In the block, scenarios may use these names, in batches too."""
+    with contextlib.ExitStack() as stack:
+        names = []
+        for choice in choices:
+            if isinstance(choice, str) and not names_a_file(choice):
+                names.append(choice.strip().lower())
+                continue
+            found = stack.enter_context(class_in_file(choice)) if isinstance(choice, str | Path) else choice
+            names.append(_name_for(require_strategy(found, "strategy")))
+            stack.enter_context(offering(names[-1], found))
+        for name in names:
+            strategy_named(name)
+        yield names
+
+
+@contextlib.contextmanager
+def offering(name: str, strategy: type[Strategy]) -> Iterator[None]:
+    token = _offered.set({**_offered.get({}), name: strategy})
+    try:
+        yield
+    finally:
+        _offered.reset(token)
+
+
+def _name_for(strategy: type[Strategy]) -> str:
+    """Its class's name, unless a saved scenario with that name would run some other class."""
+    home, offered = f"{strategy.__module__}:{strategy.__qualname__}", _offered.get({})
+    published = BUILT_IN | {name: entry.value for name, entry in _installed().items()}
+    for name, known in (*published.items(), *offered.items()):
+        if known in (home, strategy):
+            return name
+    stem = re.sub(r"\W", "_", strategy.__name__.lower())[:80]
+    stem = f"own-{stem}" if stem in published else stem
+    numbered = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
+    return next(name for name in numbered if name not in offered)
+
+
+def _installed() -> dict[str, importlib.metadata.EntryPoint]:
+    return {entry.name.lower(): entry for entry in importlib.metadata.entry_points(group=ENTRY_POINTS)}

@@ -1,9 +1,9 @@
-"""Replications and sweeps: every combination of some scenario keys, on shared seeds."""
+"""Replications and sweeps: every combination of the values of some scenario keys, on shared seeds."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,32 +11,50 @@ import pandas as pd
 
 from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import Backend
-from controller.studies.batch import Job, Workers, means_table, replicate, run_batch, runs_table
+from controller.cosim.fields import Summary
+from controller.cosim.hosting import parameters_of
+from controller.strategies.loading import check_strategy, strategy_named
+from controller.studies.batch import (
+    Job,
+    Workers,
+    means_table,
+    replicate,
+    run_batch,
+    runs_table,
+    version_warnings,
+)
+from controller.studies.batch.folders import read_batch_file
 from controller.studies.batch.jobs import require_size
+from controller.studies.batch.runner import folder_version_warnings
 from controller.studies.single import run_on_sumo
-from scenarios.load import load_scenario
+from scenarios.load import load_scenario, replace_tables, to_toml
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from scenarios.traffic import planned_flows
 from sumo_net.support.errors import InputError
-from sumo_net.support.writing import write_table
+from sumo_net.support.writing import read_own_table, write_table, write_text
 
 Engine = Literal["sumo", "abm"]
 KEEP_UP_TO_RUNS = 10
+STRATEGY_KEY = "control.strategy"
 
 
 @dataclass
 class SweepResult:
-    scenario: Scenario
+    """`runs` has a row for each run. `means` has one for each setting: means over its seeds, with 95% intervals."""
+
+    scenario: Scenario | None  # before any key is varied; folders from release 0.1.0 do not hold it
     varied: list[str]
     runs: pd.DataFrame
     means: pd.DataFrame
     folder: Path | None
+    warnings: list[str] = field(default_factory=list)  # on the whole sweep; a run's own are in `runs`
+    other_runs: int = 0  # that the folder holds from earlier commands, and that this one did not ask for
 
 
 def summarise_run(
     scenario: Scenario, folder: Path | None, engine: Engine, backend: Backend = "libsumo"
-) -> dict[str, Any]:
+) -> Summary:
     """The batch task for an ordinary run."""
     if engine == "sumo":
         return run_on_sumo(make_plan(scenario), folder, backend=backend).summary
@@ -57,10 +75,12 @@ def run_sweep(
     backend: Backend = "libsumo",
     keep: bool | None = None,
 ) -> SweepResult:
+    """Check every setting, then make those of its runs that `folder` does not have yet."""
     if "seed" in map(str.lower, vary):
         raise InputError("Seeds are not varied by --vary. Use --seed for the first and --seeds for how many.")
     require_size(seeds * math.prod(map(len, vary.values())))
     options = {"engine": engine, "backend": backend}
+    rivals = next((values for key, values in vary.items() if key.lower() == STRATEGY_KEY), None)
     jobs = []
     for values in itertools.product(*vary.values()):
         labels = {
@@ -68,12 +88,63 @@ def run_sweep(
             for key, value in zip(vary, values, strict=True)
         }
         setting = load_scenario(scenario, labels)
-        (make_plan if engine == "sumo" else planned_flows)(setting)  # bad input is refused before any run
+        setting = _without_what_is_for_rivals(setting, rivals) if rivals else setting
+        for check in (make_plan, check_strategy) if engine == "sumo" else (planned_flows,):
+            check(setting)  # bad input is refused before any run
         jobs += [Job(summarise_run, seeded, labels, options) for seeded in replicate(setting, seeds)]
 
     keep = folder is not None and (len(jobs) <= KEEP_UP_TO_RUNS if keep is None else keep)
-    runs = runs_table(run_batch(jobs, folder, workers, keep=keep))
-    means = means_table(runs, list(vary))
+    outcomes, varied = run_batch(jobs, folder, workers, keep=keep), list(vary)
+    runs = runs_table(outcomes)
+    result = SweepResult(
+        scenario, varied, runs, means_table(runs, varied), folder, version_warnings(outcomes)
+    )
     if folder:
-        write_table(folder / "means.csv", means)
-    return SweepResult(scenario, list(vary), runs, means, folder)
+        all_runs = _read_runs(folder)
+        result.other_runs = len(all_runs) - len(runs)
+        write_text(folder / "scenario.toml", to_toml(scenario))
+        write_table(
+            folder / "means.csv", means_table(all_runs, varied) if result.other_runs else result.means
+        )
+    return result
+
+
+def _without_what_is_for_rivals(setting: Scenario, rivals: Iterable[str]) -> Scenario:
+    """Where the strategy is varied, each takes its own parameters, and a share does not make `game` fixed."""
+    control = setting.control
+    own, *others = (
+        set(map(str.lower, parameters_of(strategy_named(name), {}))) for name in (control.strategy, *rivals)
+    )
+    foreign = set().union(*others) - own
+    changes: dict[str, Any] = {}
+    if any(name.lower() in foreign for name in control.parameters):
+        kept = {name: value for name, value in control.parameters.items() if name.lower() not in foreign}
+        changes["control.parameters"] = kept
+    if control.strategy == "game" and control.stay_share is not None:
+        changes["control.stay_share"] = None
+    return replace_tables(setting, changes)
+
+
+def read_sweep(folder: Path) -> SweepResult:
+    """Everything that a sweep's folder holds, from this release or an earlier one."""
+    read_batch_file(folder)  # refuses a newer format
+    runs = _read_runs(folder)
+    columns = list(runs.columns)
+    varied = columns[columns.index("seed") + 1 : columns.index("status")]
+    scenario = load_scenario(folder / "scenario.toml") if (folder / "scenario.toml").exists() else None
+    return SweepResult(
+        scenario, varied, runs, means_table(runs, varied), folder, folder_version_warnings(folder)
+    )
+
+
+def _read_runs(folder: Path) -> pd.DataFrame:
+    try:
+        runs = read_own_table(folder / "runs.csv", ("scenario", "name", "error", "warnings"))
+        if runs[["run", "seed", "status"]].empty:
+            raise ValueError("it has no rows")
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{folder / 'runs.csv'} is missing or has been changed. Repeat the command that made {folder}: "
+            "it writes the table again, and repeats no finished run."
+        ) from error
+    return runs

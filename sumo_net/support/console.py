@@ -1,15 +1,19 @@
 """What all four command lines share: how a failure becomes a message and an exit status."""
 
 import contextlib
+import importlib.metadata
 import signal
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
-from sumo_net.support.errors import InputError, RunError
+from sumo_net.support.errors import InputError, ResultWarning, RunError
+
+_seen_early: set[str] = set()
 
 
 def new_app(description: str) -> typer.Typer:
@@ -20,6 +24,26 @@ def new_app(description: str) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        ours, sumo = map(package_version, ("sumo-weave", "eclipse-sumo"))
+        print(f"sumo-weave {ours}, with SUMO {sumo}, on Python {sys.version.split()[0]}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool,
+    typer.Option("--version", callback=_print_version, is_eager=True, help="Show our version, and SUMO's."),
+]
+
+
+def package_version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return "(not installed)"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> None:
@@ -86,6 +110,12 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[[int, int], None]
             bar.stop()
 
 
+def print_warning(text: str) -> None:
+    """Unless the user saw it already, while the command was at work."""
+    if text not in _seen_early:
+        print(f"Warning: {text}", file=sys.stderr)
+
+
 def run_app(app: typer.Typer, name: str) -> None:
     """Exit status: 0 done, 1 a run failed, 2 bad input, 130 interrupted."""
     for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with SIGINT ignored
@@ -94,6 +124,7 @@ def run_app(app: typer.Typer, name: str) -> None:
         # A console without ξ or Γ must not cost the user a finished run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    _print_our_warnings_plainly()
     command = typer.main.get_command(app)
     invoke = command.invoke
 
@@ -115,6 +146,19 @@ def run_app(app: typer.Typer, name: str) -> None:
         _fail(f"{error.filename or 'The system'}: {error.strerror or error}.", 1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _print_our_warnings_plainly() -> None:
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, ResultWarning):
+            print_warning(str(message))
+            _seen_early.add(str(message))
+        else:
+            show_others(message, category, *place, **more)
+
+    warnings.showwarning = show
 
 
 def _fail(message: str, status: int) -> NoReturn:

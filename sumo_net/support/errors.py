@@ -1,4 +1,4 @@
-"""The two kinds of failure that a user is told about without a traceback."""
+"""The two kinds of failure that a user is told about without a traceback, and our kind of warning."""
 
 import difflib
 from collections.abc import Collection, Iterable
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was accepted and the work failed. Exit status 1."""
+
+
+class ResultWarning(UserWarning):
+    """The work goes on, but the user should know this before trusting its results."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Final, TypeAlias
@@ -52,6 +52,7 @@ def batch_folder(out: Out, name: str) -> Iterator[Path | None]:
     if not isinstance(out, EllipsisType):
         yield None if out is None else Path(out)
         return
+    had_runs = Path("runs").exists()
     folder = claim_folder(out, name)
     claim = (folder / CLAIM_FILE).rename(folder / ".batch.claim")
     try:
@@ -62,6 +63,9 @@ def batch_folder(out: Out, name: str) -> Iterator[Path | None]:
         claim.unlink()
         if not any(folder.iterdir()):
             folder.rmdir()
+            if not had_runs:
+                with suppress(OSError):  # another command has begun to use it
+                    folder.parent.rmdir()
 
 
 def _dated_folders(name: str) -> Iterator[Path]:

@@ -1,9 +1,10 @@
 """The one runner for every batch: jobs in, outcomes out, resumable, on this machine's cores or on Dask."""
 
-from controller.studies.batch.folders import resumable_folder
+from controller.studies.batch.folders import resumable_folder, stored_settings
 from controller.studies.batch.jobs import Job, Outcome, Workers, replicate
 from controller.studies.batch.runner import run_batch
 from controller.studies.batch.tables import Estimate, estimate, means_table, require_success, runs_table
+from controller.studies.batch.versions import version_warnings
 
 __all__ = [
     "Estimate",
@@ -17,4 +18,6 @@ __all__ = [
     "resumable_folder",
     "run_batch",
     "runs_table",
+    "stored_settings",
+    "version_warnings",
 ]

@@ -1,31 +1,36 @@
 """The same jobs on Dask. Input files travel to the workers, and kept folders back: no disk is shared."""
 
-import copy
 import io
 import json
+import pickle
 import tempfile
+import tomllib
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from controller.studies.batch.jobs import Job
+import tomli_w
+
+from controller.studies.batch.inputs import sources_of
+from controller.studies.batch.jobs import Job, Reply
+from controller.studies.batch.packing import PackedStrategy, Strategies
 from controller.studies.batch.processes import shared_processes
-from scenarios.load import PATH_KEYS
+from controller.studies.batch.shipping import Unpacked, pack_files
 from sumo_net.support.errors import InputError, RunError
 
 _CONNECT_S = 10
 
 
 def run_on_cluster(
-    address: str, jobs: dict[int, tuple[Job, Path | None]], inputs: list[Path], progress: bool
-) -> Iterator[tuple[int, dict[str, Any]]]:
+    address: str, jobs: dict[int, tuple[Job, Path | None]], strategies: Strategies, progress: bool
+) -> Iterator[tuple[int, Reply]]:
     try:
         from distributed import Client, as_completed
     except ImportError as error:
         raise InputError(
             "--scheduler needs Dask. In the project's folder: pip install '.[cluster]'"
         ) from error
+    contents, links = pack_files(sources_of(job for job, _ in jobs.values()))
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except ValueError as error:
@@ -41,15 +46,14 @@ def run_on_cluster(
                 f"Waiting for a worker. Start one with: dask worker {address}", markup=False
             )
         # A task rather than scattered data, so that the scheduler can make it again if its worker dies.
-        files = client.submit(
-            json.loads, json.dumps({str(p): p.read_bytes().decode("latin-1") for p in inputs})
-        )
-        numbers = {
-            client.submit(
-                run_shipped, json.dumps(job.request()), files, folder is not None, pure=False
-            ): number
-            for number, (job, folder) in jobs.items()
-        }
+        files = client.submit(json.loads, json.dumps(contents))
+        code = {name: [client.submit(pickle.loads, pickle.dumps(one))] for name, one in strategies.items()}
+        numbers = {}
+        for number, (job, folder) in jobs.items():
+            request, own_code = json.dumps({**job.request(), "links": links}), code.get(job.strategy, [])
+            numbers[client.submit(run_shipped, request, files, folder is not None, *own_code, pure=False)] = (
+                number
+            )
         for future in as_completed(list(numbers), loop=client.loop):
             number = numbers.pop(future)
             if future.status in ("cancelled", "lost") and client.status != "running":
@@ -63,42 +67,25 @@ def run_on_cluster(
             yield number, reply
 
 
-def run_shipped(request_json: str, files: dict[str, str], keep: bool) -> tuple[dict[str, Any], bytes | None]:
-    """On a Dask worker, in any of its threads."""
+def run_shipped(
+    request_json: str, files: dict[str, str], keep: bool, strategy: PackedStrategy | None = None
+) -> tuple[Reply, bytes | None]:
+    """On a Dask worker, in any of its threads. Workers of earlier releases take the first three arguments."""
     with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
-        root, folder = Path(scratch, "inputs"), Path(scratch, "run")
+        request, folder = json.loads(request_json), Path(scratch, "run")
+        inputs = Unpacked(Path(scratch).resolve() / "inputs", files, request.pop("links", {}))
+        request["scenario"] = inputs.moved_here(request["scenario"])
         folder.mkdir()
-        for name, content in files.items():
-            _under(root, name).parent.mkdir(parents=True, exist_ok=True)
-            _under(root, name).resolve().write_bytes(content.encode("latin-1"))
-        request = json.loads(request_json)
-        reply = shared_processes().ask(
-            request | {"scenario": _moved(request["scenario"], root)}, folder if keep else None
-        )
-        reply = json.loads(json.dumps(reply).replace(str(root), ""))
-        if not keep:
-            return reply, None
-        archive = io.BytesIO()
-        with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
-            for path in filter(Path.is_file, sorted(folder.rglob("*"))):
-                data = path.read_bytes()
-                own_paths = data.replace(bytes(root), b"") if path.name == "scenario.toml" else data
-                zipped.writestr(path.relative_to(folder).as_posix(), own_paths)
-        return reply, archive.getvalue()
+        reply = inputs.in_clients_words(shared_processes().ask(request, folder if keep else None, strategy))
+        return reply, _zipped(folder, inputs) if keep else None
 
 
-def _under(root: Path, name: str) -> Path:
-    return root.joinpath(*Path(name).parts[1:])
-
-
-def _moved(scenario: dict[str, Any], root: Path) -> dict[str, Any]:
-    scenario = copy.deepcopy(scenario)
-    for *parents, key in PATH_KEYS:
-        table = scenario
-        for part in parents:
-            table = table.get(part, {})
-        if isinstance(value := table.get(key), list):
-            table[key] = [str(_under(root, name)) for name in value]
-        elif value:
-            table[key] = str(_under(root, value))
-    return scenario
+def _zipped(folder: Path, inputs: Unpacked) -> bytes:
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
+        for path in filter(Path.is_file, sorted(folder.rglob("*"))):
+            data = path.read_bytes()
+            if path.name == "scenario.toml":
+                data = tomli_w.dumps(inputs.moved_back(tomllib.loads(data.decode()))).encode()
+            zipped.writestr(path.relative_to(folder).as_posix(), data)
+    return archive.getvalue()

@@ -1,9 +1,9 @@
-"""What a batch is made of."""
+"""What a batch is made of: jobs, the places where they run, and their outcomes."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from scenarios.load import to_data
 from scenarios.settings import Scenario
@@ -13,30 +13,53 @@ MAX_RUNS = 100_000
 MAX_JOBS = 512
 
 # Called as task(scenario, folder, **options), where folder is None unless runs are kept. Returns JSON data.
-Task = Callable[..., dict[str, Any]]
+Task = Callable[..., Mapping[str, Any]]
+
+
+class Request(TypedDict):
+    """A job as it travels to a worker."""
+
+    task: str  # module:function
+    scenario: dict[str, Any]
+    options: dict[str, Any]
+
+
+class Reply(TypedDict, total=False):
+    """What comes back from a worker, and is stored in results/. It has a `result` or an `error`."""
+
+    result: dict[str, Any]
+    error: str
+    versions: dict[str, str]
 
 
 @dataclass(frozen=True)
 class Job:
-    """`task` must be a module-level function, as another process imports it by name."""
+    """One call of `task`, which must be a module-level function, as another process imports it by name."""
 
     task: Task
     scenario: Scenario
     labels: dict[str, Any] = field(default_factory=dict)  # the job's own columns in runs.csv
     options: dict[str, Any] = field(default_factory=dict)
+    runs: int = 1  # how many simulations the task makes, for --dry-run
 
-    def request(self) -> dict[str, Any]:
+    @property
+    def strategy(self) -> str:
+        return self.scenario.control.strategy
+
+    def request(self) -> Request:
         task = f"{self.task.__module__}:{self.task.__name__}"
         return {"task": task, "scenario": to_data(self.scenario), "options": self.options}
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`result` is empty where the job failed."""
+    """How a job ended. `result` is what its task returned, and is empty where the job failed."""
 
     job: Job
     result: dict[str, Any]
     error: str | None = None
+    number: int = 0  # in the batch's folder: results/00003.json, runs/00003
+    versions: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

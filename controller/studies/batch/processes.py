@@ -1,85 +1,112 @@
-"""Worker processes. libsumo holds one simulation a process, and a crash there must cost only one run."""
+"""The worker processes of this machine, on loky.
 
-import atexit
-import contextlib
+libsumo holds one simulation a process, and a crash there must cost only one run. A pool gives up all its work
+when one of its processes dies, so each worker is a pool of one.
+"""
+
+import concurrent.futures
 import json
-import os
-import subprocess
-import sys
+import multiprocessing
+import re
 import threading
 from pathlib import Path
 from typing import Any
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from controller.studies.batch.jobs import Reply, Request
+from controller.studies.batch.packing import PackedStrategy
+from controller.studies.batch.worker import answer
+from controller.studies.lifeline import GRACE_S, hold_on
+from sumo_net.support.errors import RunError
+
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "PYTHONSAFEPATH": "1",  # a user's queue.py in the working folder must not replace Python's
+    "PYTHONUNBUFFERED": "1",  # what a strategy prints is seen at once
+}
 
 
 class Processes:
-    """Each calling thread gets an idle worker, or a new one."""
+    """Each thread that asks gets an idle worker, or a new one."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all: list[subprocess.Popen[bytes]] = []
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._closed = False
+        self._all: list[ProcessPoolExecutor] = []
+        self._idle: list[ProcessPoolExecutor] = []
+        self._running: set[concurrent.futures.Future[Reply]] = set()
+        self._their_end, self._our_end = multiprocessing.Pipe(duplex=False)
 
-    def ask(self, request: dict[str, Any], folder: Path | None) -> dict[str, Any]:
+    def ask(self, request: Request, folder: Path | None, strategy: PackedStrategy | None = None) -> Reply:
+        """Run one request in a worker, and wait for its reply."""
+        plain = json.loads(json.dumps(request))  # as it would reach a Dask worker
         with self._lock:
-            if self._closed:
+            if self._our_end.closed:
                 return {"error": "The batch was stopped."}
-            self._idle = [process for process in self._idle if process.poll() is None]
-            process = self._idle.pop() if self._idle else self._start()
-        assert process.stdin is not None and process.stdout is not None
-        place = {"cwd": str(Path.cwd()), "folder": folder and str(folder.absolute())}
+            worker, future = self._submit(plain, Path.cwd(), folder and folder.absolute(), strategy)
+            self._running.add(future)
         try:
-            process.stdin.write(json.dumps(request | place).encode() + b"\n")
-            process.stdin.flush()
-            reply = json.loads(process.stdout.readline())
-        except (OSError, ValueError):
-            status = process.wait()
-            cause = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-            return {"error": f"The worker process {cause}."}
+            reply = future.result()
+        except BrokenProcessPool as error:
+            return {"error": f"The worker process {_cause(error)}."}
+        finally:
+            with self._lock:
+                self._running.discard(future)
         with self._lock:
-            self._idle.append(process)
+            self._idle.append(worker)
         return reply
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        self._all.append(
-            subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": search_path},
-                start_new_session=True,  # Ctrl-C is the parent's to handle
+    def _submit(self, *arguments: Any) -> tuple[ProcessPoolExecutor, concurrent.futures.Future[Reply]]:
+        while self._idle:
+            worker = self._idle.pop()
+            try:
+                return worker, worker.submit(answer, *arguments)
+            except BrokenProcessPool:  # it died while it was idle
+                continue
+        # A daemon, such as a Dask worker, may have no children for fear of orphans. Ours end with it.
+        this_process = multiprocessing.current_process()
+        was_daemon, this_process.daemon = this_process.daemon, False
+        try:
+            worker = ProcessPoolExecutor(
+                1, initializer=hold_on, initargs=(self._their_end,), env=_ENVIRONMENT
             )
-        )
-        return self._all[-1]
+            self._all.append(worker)
+            return worker, worker.submit(answer, *arguments)
+        except OSError as error:
+            raise RunError(f"Cannot start a worker process: {error.strerror}. Lower --jobs.") from error
+        finally:
+            this_process.daemon = was_daemon
 
     def close(self) -> None:
+        """Stop the runs under way, and end every worker."""
         with self._lock:
-            self._closed = True
-        for process in self._all:
-            with contextlib.suppress(OSError):
-                assert process.stdin is not None
-                process.stdin.close()
-        for process in self._all:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(5)
-            process.kill()
-            process.wait()
+            self._our_end.close()
+            running = list(self._running)
+        concurrent.futures.wait(running, GRACE_S)
+        for worker in self._all:
+            worker.shutdown(kill_workers=True)
+
+
+def _cause(error: BrokenProcessPool) -> str:
+    found = re.search(r"exit codes.*\((-?\d+)\)", str(error))
+    if not found:
+        return "ended unexpectedly"
+    status = int(found[1])
+    return f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
 
 
 _shared: list[Processes] = []
+_sharing = threading.Lock()
 
 
 def shared_processes() -> Processes:
     """Kept between batches, as a worker takes a second to import its libraries."""
-    if not _shared:
-        _shared.append(Processes())
-    return _shared[0]
+    with _sharing:
+        if not _shared:
+            _shared.append(Processes())
+        return _shared[0]
 
 
-@atexit.register
 def close_shared_processes() -> None:
     while _shared:
         _shared.pop().close()

@@ -1,7 +1,7 @@
 """A batch's outcomes as tables, and means over seeds with their 95% intervals."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,18 +37,20 @@ def estimate(values: ArrayLike) -> Estimate:
 
 def runs_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """One row a job: its number, seed and labels, how it ended, and its result's plain figures."""
-    rows = []
-    for number, outcome in enumerate(outcomes):
-        labels = {name: _cell(value) for name, value in outcome.job.labels.items()}
-        row = {"run": number, "seed": outcome.job.scenario.seed, **labels}
-        row |= {"status": "failed" if outcome.error else "ok", "error": outcome.error}
-        figures = {
-            name: value for name, value in outcome.result.items() if not isinstance(value, dict | list)
-        }
-        if "warnings" in outcome.result:
-            figures["warnings"] = " ".join(outcome.result["warnings"])
-        rows.append(row | {name: value for name, value in figures.items() if name not in row})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        run_row(one.number, one.job.scenario.seed, one.job.labels, one.result, one.error) for one in outcomes
+    )
+
+
+def run_row(
+    number: int, seed: int, labels: Mapping[str, Any], result: Mapping[str, Any], error: str | None
+) -> dict[str, Any]:
+    row = {"run": number, "seed": seed, **{name: label_cell(value) for name, value in labels.items()}}
+    row |= {"status": "failed" if error else "ok", "error": error}
+    figures = {name: value for name, value in result.items() if not isinstance(value, dict | list)}
+    if "warnings" in result:
+        figures["warnings"] = " ".join(result["warnings"])
+    return row | {name: value for name, value in figures.items() if name not in row}
 
 
 def means_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
@@ -77,5 +79,5 @@ def require_success(outcomes: Sequence[Outcome]) -> None:
         )
 
 
-def _cell(value: Any) -> Any:
+def label_cell(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

@@ -1,51 +1,32 @@
-"""A worker process: one JSON request a line in, one JSON reply a line out. It ends when its input does."""
+"""What happens in a worker process: one request becomes one reply, whatever goes wrong."""
 
+import contextlib
 import importlib
 import json
 import os
-import queue
-import signal
-import sys
-import threading
 from pathlib import Path
-from typing import Any
 
+from controller.studies.batch.jobs import Reply, Request
+from controller.studies.batch.packing import PackedStrategy
+from controller.studies.batch.versions import installed_versions
+from controller.studies.lifeline import at_work
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError, RunError
 from sumo_net.support.writing import to_json
 
 
-def answer(request: dict[str, Any]) -> dict[str, Any]:
+def answer(
+    request: Request, working_folder: Path, run_folder: Path | None, strategy: PackedStrategy | None
+) -> Reply:
+    """Run the request's task. The reply is plain JSON data, exactly as it will be stored."""
     try:
-        os.chdir(request["cwd"])
-        module, _, name = request["task"].partition(":")
-        task = getattr(importlib.import_module(module), name)
-        folder = Path(request["folder"]) if request["folder"] else None
-        return {"result": task(Scenario.model_validate(request["scenario"]), folder, **request["options"])}
+        with at_work, strategy.offered() if strategy else contextlib.nullcontext():
+            os.chdir(working_folder)
+            module, _, name = request["task"].partition(":")
+            task = getattr(importlib.import_module(module), name)
+            result = task(Scenario.model_validate(request["scenario"]), run_folder, **request["options"])
+            return {"result": json.loads(to_json(result)), "versions": installed_versions()}
     except (InputError, RunError) as error:
-        return {"error": str(error)}
-    except Exception as error:  # whatever it is, the other runs go on
-        return {"error": f"{type(error).__name__}: {error}"}
-
-
-def serve() -> None:
-    replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
-    os.dup2(2, 1)  # what a task prints must not get among the replies
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-
-    def listen() -> None:
-        for line in os.fdopen(os.dup(0), "rb"):
-            requests.put(line)
-        os.kill(os.getpid(), signal.SIGTERM)  # the parent has finished, or died
-
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        print(to_json(answer(json.loads(requests.get()))).replace("\n", ""), file=replies, flush=True)
-
-
-if __name__ == "__main__":
-    try:
-        serve()
-    except (KeyboardInterrupt, BrokenPipeError):
-        sys.exit(130)
+        return {"error": str(error), "versions": installed_versions()}
+    except BaseException as error:  # whatever it is, the other runs go on
+        return {"error": f"{type(error).__name__}: {error}", "versions": installed_versions()}

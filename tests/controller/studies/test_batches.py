@@ -53,6 +53,7 @@ def test_a_broken_off_sweep_resumes(
     os.killpg(process.pid, number)
     assert process.wait(60) == (130 if number == signal.SIGINT else -9)
     wait_until(lambda: all_ended(workers))
+    assert number != signal.SIGINT or process.stderr.read() == "Interrupted.\n"
     assert not (tmp_path / "runs.csv").exists()
 
     assert command(*SWEEP, "--out", tmp_path).returncode == 0
@@ -63,14 +64,14 @@ def test_a_broken_off_sweep_resumes(
 def test_a_folder_made_with_other_settings_is_refused(unbroken, command):
     before = (unbroken / "runs.csv").read_bytes()
     done = command(*SWEEP, "--set", "fleet.eta=0.1", "--out", unbroken)
-    assert done.returncode == 2 and "other settings" in done.stderr
+    assert done.returncode == 2 and "fleet.eta was left at its default of 0.08, and is now 0.1" in done.stderr
     assert (unbroken / "runs.csv").read_bytes() == before
 
 
 def test_a_crashed_worker_costs_one_run(start, finished, tmp_path):
     process = start(*SWEEP, "--out", tmp_path)
     finished(tmp_path)
-    process.children()[0].kill()
+    max(process.children(), key=lambda child: child.memory_info().rss).kill()  # the others are loky's helpers
     assert process.wait(200) == 1
     runs = pd.read_csv(tmp_path / "runs.csv")
     assert runs["status"].value_counts().to_dict() == {"ok": 15, "failed": 1}
@@ -90,7 +91,7 @@ def test_a_changed_input_file_is_another_setting(tmp_path):
     overrides = {"steps": 2, "road.net": str(build_network(tmp_path))}
     controller.sweep("steady", {}, tmp_path / "out", overrides=overrides, report=False)
     build_network(tmp_path, weave_length_m=400)
-    with pytest.raises(controller.InputError, match="other settings or input files"):
+    with pytest.raises(controller.InputError, match=r"weave\.net\.xml has changed"):
         controller.sweep("steady", {}, tmp_path / "out", overrides=overrides, report=False)
 
 
@@ -110,6 +111,10 @@ def test_dask_gives_the_local_results_with_a_worker_killed_and_no_shared_inputs(
 ):
     (tmp_path / "inputs").mkdir()
     sweep = (*SWEEP, "--set", f"road.net={build_network(tmp_path / 'inputs')}", "--seeds", "3", "--keep")
+    (tmp_path / "inputs/mine.py").write_text(
+        "import controller\nclass Stay(controller.Strategy):\n    def on_vehicle(self, one): one.stay()\n"
+    )
+    sweep += ("--strategy", tmp_path / "inputs/mine.py")
     assert command(*sweep, "--out", tmp_path / "local").returncode == 0
 
     with socket.socket() as probe:
@@ -119,15 +124,15 @@ def test_dask_gives_the_local_results_with_a_worker_killed_and_no_shared_inputs(
     local_only += ("--dashboard-address", "127.0.0.1:0")
     start("dask", "scheduler", "--port", port, *local_only, cwd=tmp_path)
     workers = [
-        start("dask", "worker", address, "--nthreads", 2, "--no-nanny", *local_only, cwd=tmp_path)
-        for _ in range(2)
+        start("dask", "worker", address, "--nthreads", 2, nanny, *local_only, cwd=tmp_path)
+        for nanny in ("--no-nanny", "--nanny")  # under a nanny, a worker is a daemon process
     ]
     from distributed import Client
 
     with Client(address, timeout=100, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=100)
     process = start(*sweep, "--scheduler", address, "--out", tmp_path / "remote")
-    wait_until(lambda: all(worker.children() for worker in workers))
+    wait_until(workers[0].children)
     (tmp_path / "inputs").rename(tmp_path / "out of the workers' reach")
     finished(tmp_path / "remote", least=1)
     workers[0].kill()

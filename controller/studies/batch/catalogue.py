@@ -1,0 +1,147 @@
+"""The list of the runs that a batch's folder holds, which is stored as batch.json.
+
+A run is a setting at a seed. It keeps its number for good, so that a folder can take more seeds or more values
+and run only what is new. A folder takes no run that contradicts those that it has.
+"""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from controller.studies.batch.differences import Flat, canonical, describe, differing_keys, flatten, refusal
+from controller.studies.batch.folders import BATCH_FILE, FORMAT, OTHER_STUDY, damaged
+from controller.studies.batch.jobs import Job
+from sumo_net.support.writing import write_text
+
+
+class Setting(NamedTuple):
+    """Everything about a job but its seed."""
+
+    labels: dict[str, Any]
+    values: Flat
+
+    @classmethod
+    def of(cls, job: Job) -> "Setting":
+        values = flatten(job.request())
+        values.pop("scenario.seed", None)
+        return cls(job.labels, values)
+
+    def identity(self) -> str:
+        return as_key([self.labels, self.values])
+
+
+class Entry(NamedTuple):
+    number: int  # names results/00003.json and runs/00003
+    setting: int  # its place in the catalogue's settings
+    seed: int
+
+
+@dataclass
+class Catalogue:
+    """`contents` has a digest of each input file and of each user's strategy, under words that name it."""
+
+    folder: Path
+    settings: list[Setting] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # in the order of runs.csv
+    contents: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_stored(cls, folder: Path, stored: Mapping[str, Any]) -> "Catalogue":
+        if "fingerprint" in stored:
+            raise refusal(folder, [OTHER_STUDY])
+        try:
+            settings = [
+                Setting(own["labels"], {key: value for key, value in values.items() if value is not None})
+                for own in stored["variants"]
+                for values in [stored["first"] | own["differs"]]
+            ]
+            entries = [Entry(*map(int, entry)) for entry in stored["runs"]]
+            if not all(0 <= entry.setting < len(settings) for entry in entries):
+                raise damaged(folder)
+            return cls(folder, settings, entries, dict(stored["contents"]))
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(folder) from error
+
+    def save(self) -> None:
+        first = self.settings[0].values
+        variants = [
+            {"labels": labels, "differs": {key: values.get(key) for key in differing_keys(first, values)}}
+            for labels, values in self.settings
+        ]
+        stored = {"format": FORMAT, "first": first, "variants": variants, "runs": self.entries}
+        write_text(self.folder / BATCH_FILE, json.dumps(stored | {"contents": self.contents}) + "\n")
+
+    def admit(self, jobs: Sequence[Job], contents: Mapping[str, str]) -> list[int]:
+        """Each job's number: the one it has already, or a new one. Jobs that do not belong here are refused."""
+        asked = [Setting.of(job) for job in jobs]
+        identities = [setting.identity() for setting in asked]
+        distinct = dict(zip(identities, asked, strict=True))
+        places = {setting.identity(): place for place, setting in enumerate(self.settings)}
+        new = {identity: setting for identity, setting in distinct.items() if identity not in places}
+        if self.settings:
+            self._require_related(list(new.values()), shares_a_setting=len(new) < len(distinct))
+        if changed := [
+            name for name, digest in contents.items() if self.contents.get(name, digest) != digest
+        ]:
+            raise refusal(self.folder, [f"{changed[0]} has changed"])
+        self.contents |= contents
+        for identity, setting in new.items():
+            places[identity] = len(self.settings)
+            self.settings.append(setting)
+        return self._number(
+            [(places[name], job.scenario.seed) for name, job in zip(identities, jobs, strict=True)]
+        )
+
+    def _number(self, runs: list[tuple[int, int]]) -> list[int]:
+        known = defaultdict(list)  # a batch may hold the very same run twice
+        for entry in self.entries:
+            known[entry.setting, entry.seed].append(entry)
+        seen: Counter[tuple[int, int]] = Counter()
+        asked, before = [], len(self.entries)
+        for run in runs:
+            if seen[run] == len(known[run]):
+                self.entries.append(Entry(len(self.entries), *run))
+                known[run].append(self.entries[-1])
+            asked.append(known[run][seen[run]])
+            seen[run] += 1
+        if len(asked) == len(self.entries):
+            self.entries = asked
+        elif len(self.entries) > before:
+            self.entries.sort(key=lambda entry: (entry.setting, entry.seed))
+        return [entry.number for entry in asked]
+
+    def _require_related(self, new: list[Setting], shares_a_setting: bool) -> None:
+        """A new setting must have new labels, and differ from the stored ones in nothing but what is varied."""
+        by_labels = {as_key(setting.labels): setting for setting in self.settings}
+        label_names = {frozenset(setting.labels) for setting in self.settings}
+        tasks = {setting.values["task"] for setting in self.settings}
+        first = self.settings[0]
+        varied = {key for setting in self.settings for key in differing_keys(first.values, setting.values)}
+        for labels, values in new:
+            if values["task"] not in tasks:
+                raise refusal(self.folder, [OTHER_STUDY])
+            if frozenset(labels) not in label_names:
+                then, now = (" and ".join(names) or "nothing" for names in (first.labels, labels))
+                raise refusal(self.folder, [f"it varies {then}, and this command varies {now}"])
+            if namesake := by_labels.get(as_key(labels)):
+                raise refusal(
+                    self.folder, describe(namesake.values, values, differing_keys(namesake.values, values))
+                )
+            if not shares_a_setting:
+                keys = differing_keys(first.values, values)
+                if keys := [key for key in keys if key not in varied and not _is_labelled(key, labels)]:
+                    raise refusal(self.folder, describe(first.values, values, keys))
+
+
+def as_key(value: Any) -> str:
+    return json.dumps(canonical(value), sort_keys=True)
+
+
+def _is_labelled(key: str, labels: Mapping[str, Any]) -> bool:
+    """Whether one of the labels is this scenario key, a table around it, or an entry in it."""
+    own = f"{key.removeprefix('scenario.')}.".lower()
+    names = [f"{label.lower().replace('costs.file', 'costs')}." for label in labels]
+    return any(own.startswith(name) or name.startswith(own) for name in names)
