@@ -1,19 +1,26 @@
-"""The two ways to calibrate: from SUMO, and from a file."""
+"""The two ways to refit the model's cost coefficients: to SUMO's drivers, or to a table of observations."""
 
 import json
+import os
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import pandas as pd
+
+from calibration import fitting
 from calibration.checks import Hold, held_values
 from calibration.collect import collect
+from calibration.fields import CalibrationSummary
 from calibration.files import OBSERVATIONS_FILE, save
-from calibration.fitting import Calibration, Method, fit_observations
-from calibration.observations import read_observations
+from calibration.fitting import Method, fit_observations
+from calibration.observations import FRAME, read_observations
+from calibration.results import Calibration
 from controller.game.costs import PUBLISHED, Coefficients
 from controller.studies.batch import Workers, resumable_folder
 from controller.studies.validation.design import Bench, open_bench
+from controller.studies.validation.fields import RoadFields
 from controller.studies.validation.observe import Observer
 from controller.studies.validation.study import describe_bench
 from scenarios.load import load_scenario, to_data
@@ -37,9 +44,9 @@ def calibrate(
     report: bool = True,
     progress: bool = False,
 ) -> Calibration:
-    """Collect observations on a scenario's road and load, and fit. The same call on the same folder resumes.
+    """Fit the coefficients to SUMO's drivers on a scenario's road and load. The same call and folder resume.
 
-    `hold` names the coefficients that are not fitted, or maps them to values.
+    `seeds` sets the amount of data. `hold` names the coefficients that are not fitted, or maps them to values.
     """
     loaded, workers = load_scenario(scenario, overrides), Workers(jobs, scheduler, progress)
     base = Coefficients(**loaded.costs.values())
@@ -64,12 +71,13 @@ def calibrate(
             advice = "road.sumocfg gives only the demand of its own routes; road.net with [demand] gives any."
             raise InputError(f"{error} {advice}") from error
         summary = result.summary
-        summary |= {
+        origin = {
             "source": loaded.name,
             **describe_bench(bench, rows),
             "seeds": seeds,
             "runs": len(observer.results),
         }
+        summary |= cast(CalibrationSummary, origin)
         summary["command"] = _command(
             [], scenario, overrides, method, "--seeds", str(seeds), *["--small"] * small
         )
@@ -79,7 +87,7 @@ def calibrate(
 
 
 def fit(
-    observations: str | Path,
+    observations: str | Path | pd.DataFrame,
     out: Out = None,
     *,
     scenario: str | Path | Scenario | None = None,
@@ -91,14 +99,25 @@ def fit(
     decimal: str | None = None,
     report: bool = True,
 ) -> Calibration:
-    """Fit a CSV or XLSX of observations. `scenario` describes the road and load that they were made on."""
+    """Fit the coefficients to observed stay shares, in a CSV or XLSX file or a data frame.
+
+    Each row has a mix of demand (n_enter, n_exit, n_2) and the stay_share seen at it. `scenario` only records the
+    road and load that were observed. `hold` names the coefficients that are not fitted, or maps them to values.
+    """
+    if not isinstance(observations, str | os.PathLike | pd.DataFrame):
+        raise InputError(
+            f"The observations are a {type(observations).__name__}. Give a file's path or a pandas DataFrame."
+        )
     if overrides and scenario is None:
         raise InputError("--set changes a scenario. Name one with --scenario.")
     plan = None if scenario is None else make_plan(load_scenario(scenario, overrides))
     base = Coefficients(**plan.scenario.costs.values()) if plan else PUBLISHED
-    method, path = Method(base, held_values(hold, base), bootstrap, seed), Path(observations)
-    rows, notes = read_observations(path, sheet, decimal)
-    result = fit_observations(rows, None, method, str(path))
+    method = Method(base, held_values(hold, base), bootstrap, seed)
+    table = observations if isinstance(observations, pd.DataFrame) else Path(observations)
+    rows, notes = read_observations(table, sheet, decimal)
+    result = fit_observations(rows, None, method, str(table) if isinstance(table, Path) else FRAME)
+    # A frame's rows are saved with the results, so the recorded command names that file.
+    path = table if isinstance(table, Path) else Path(OBSERVATIONS_FILE)
     if plan is None:
         notes.append(
             "No road or load is recorded, so no command can warn of a misfit. Give --scenario for that."
@@ -107,15 +126,16 @@ def fit(
         word for pair in (("--sheet", sheet), ("--decimal", decimal)) if pair[1] for word in pair if word
     ]
     result.summary |= {
-        "source": path.name,
-        "road": plan.conditions.model_dump(exclude_none=True) if plan else {},
+        "source": path.name if path is table else FRAME,
+        "road": cast(RoadFields, plan.conditions.model_dump(exclude_none=True) if plan else {}),
         "command": _command(["fit", str(path)], scenario, overrides, method, *reading, "--seed", str(seed)),
     }
     result.summary["notes"] += notes
     return _saved(result, None if out is None else claim_folder(out, f"{path.stem}-fit"), report)
 
 
-def _saved(result: Calibration, folder: Path | None, report: bool) -> Calibration:
+def _saved(fitted: fitting.Calibration, folder: Path | None, report: bool) -> Calibration:
+    result = Calibration(**vars(fitted))
     if folder:
         save(result, folder)
         if report:

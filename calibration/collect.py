@@ -1,6 +1,6 @@
 """Observations from SUMO: one set to fit, and one on other mixes and seeds to test the fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,17 +27,33 @@ _SMALL_TO_TEST = _Plan(rotations(0.5), 1, [(0.2, 0.2, 0.6)])
 
 
 def collect(observer: Observer, seeds: int, small: bool) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Where demand cannot be set, there are only shares in blocks of time, and no second set."""
+    """The observations to fit, and those to test the fit on.
+
+    Where demand cannot be set, there are only shares in blocks of time, and no second set.
+    """
     if not observer.bench.sets_demand:
         return observer.uncontrolled("shares", [], _SEED_RANGE, seeds).assign(
             commanded=np.nan, delay_s=np.nan
         ), None
 
-    def observe(prefix: str, plan: _Plan, first_seed: int) -> pd.DataFrame:
-        shares = observer.uncontrolled(f"{prefix}shares", plan.shares, first_seed, plan.repeats * seeds)
-        delays = observer.delay_curves(f"{prefix}delays", plan.delays, first_seed + _SEED_RANGE, seeds)
-        delays["mix"] += shares["mix"].max() + 1
-        return pd.concat([shares, delays], ignore_index=True)
+    rows = _observe(observer, "", _SMALL_TO_FIT if small else _TO_FIT, _SEED_RANGE, seeds)
+    return rows, collect_held_out(observer, seeds, small)
 
-    to_fit, to_test = (_SMALL_TO_FIT, _SMALL_TO_TEST) if small else (_TO_FIT, _TO_TEST)
-    return observe("", to_fit, _SEED_RANGE), observe("held-out-", to_test, 3 * _SEED_RANGE)
+
+def collect_held_out(
+    observer: Observer, seeds: int, small: bool = False, shares: bool = True
+) -> pd.DataFrame:
+    """The observations that no fit sees. Without `shares`, only the delays."""
+    plan = _SMALL_TO_TEST if small else _TO_TEST
+    return _observe(
+        observer, "held-out-", plan if shares else replace(plan, shares=[]), 3 * _SEED_RANGE, seeds
+    )
+
+
+def _observe(observer: Observer, prefix: str, plan: _Plan, first_seed: int, seeds: int) -> pd.DataFrame:
+    tables = []
+    if plan.shares:
+        tables.append(observer.uncontrolled(f"{prefix}shares", plan.shares, first_seed, plan.repeats * seeds))
+    delays = observer.delay_curves(f"{prefix}delays", plan.delays, first_seed + _SEED_RANGE, seeds)
+    delays["mix"] += tables[0]["mix"].max() + 1 if tables else 0
+    return pd.concat([*tables, delays], ignore_index=True)

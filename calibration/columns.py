@@ -13,6 +13,7 @@ _NAMES = {
     "stay": "stay|stays|stayed|staying|stayers",
     "bypass": "bypass(es|ed|ing|ers)?",
     "vehicles": "(through )?vehicles|(lane ?1 )?through|sample size",
+    "other_vehicles": "other vehicles",
     "commanded": "commanded( stay)?",
     "delay_s": "(mean |average )?delay( s)?",
     "seed": "seed",

@@ -1,4 +1,4 @@
-"""A calibration's folder."""
+"""Writing a calibration's folder: its tables, calibration.json, and the coefficients that other commands read."""
 
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ def save(result: Calibration, folder: Path) -> None:
 
 
 def coefficients_toml(result: Calibration) -> str:
+    """The text of coefficients.toml: the values, where they were fitted, and how well they predicted."""
     summary, estimates = result.summary, result.estimates
     errors = summary["held_out"]["refit"]
     record: dict[str, Any] = {

@@ -2,18 +2,21 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from calibration.checks import SYMBOLS, require_enough
+from calibration.checks import SYMBOLS
+from calibration.coverage import narrow_warnings, require_enough
+from calibration.fields import CalibrationSummary, DelayFit, Direction, FitFigures
 from calibration.holdout import Evidence, Trial, cross_validation, judge
 from calibration.problem import NAMES, UPPER_BOUND, Problem, balance, pose
-from calibration.uncertainty import Direction, bootstrap, interval, loose_directions
+from calibration.uncertainty import bootstrap, interval, loose_directions
 from controller.game.costs import PUBLISHED, Array, Coefficients, Costs
 from controller.game.equilibria import optimal_share, selfish_share
 from controller.studies.validation.design import BALANCED, rotations
+from controller.studies.validation.fields import ExcessFigures
 from controller.studies.validation.observe import DEMAND
 from controller.studies.validation.optimum import TOLERATED_EXCESS_PCT, excess_figures, traces_a_curve
 from controller.studies.validation.shares import error_figures
@@ -32,7 +35,7 @@ class Calibration:
     """`summary` is calibration.json. `coefficients` can be passed to `controller.run`."""
 
     coefficients: Coefficients
-    summary: dict[str, Any]
+    summary: CalibrationSummary
     estimates: pd.DataFrame  # a row for each coefficient
     predictions: pd.DataFrame  # ξ and Γ with their intervals, at a few mixes
     held_out: pd.DataFrame  # a row for each mix that was left out, with its predicted shares
@@ -44,7 +47,7 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Method:
-    """`held` is None to hold ω and ρ unless there are delays. `seed` is the bootstrap's."""
+    """How to fit. `held` is None to hold ω and ρ unless there are delays. `draws` and `seed` are the bootstrap's."""
 
     base: Coefficients = PUBLISHED
     held: dict[str, float] | None = None
@@ -59,6 +62,7 @@ class Method:
 
 
 def split(rows: pd.DataFrame) -> Evidence:
+    """The rows in which drivers chose for themselves, and those at a commanded share."""
     commanded = rows["commanded"].notna()
     return Evidence(rows[~commanded], rows[commanded])
 
@@ -72,12 +76,12 @@ def usable(evidence: Evidence) -> Evidence:
 def fit_observations(
     rows: pd.DataFrame, unseen: pd.DataFrame | None, method: Method, source: str
 ) -> Calibration:
-    """The error is taken on `unseen`, or without it, by leaving mixes out in turn."""
+    """Fit the coefficients to `rows`. The error is taken on `unseen`, or without it, by leaving mixes out in turn."""
     given = split(rows)
     seen, base, held = usable(given), method.base, method.held
     if held is None:
         held = {} if len(seen.delays) else {"omega": base.omega, "rho": base.rho}
-    require_enough(seen.shares, len(NAMES) - len(held), source)
+    require_enough(given.shares, seen.shares, len(NAMES) - len(held), source)
     problem, point = balance(pose(*seen, base, held))
     coefficients = _rounded(problem, point)
 
@@ -94,7 +98,7 @@ def fit_observations(
     loose, drawn = loose_directions(problem, point), bootstrap(problem, point, method.draws, method.seed)
     draws = [problem.coefficients(draw) for draw in drawn]
     estimates = _estimates(coefficients, draws, held, loose)
-    summary: dict[str, Any] = {
+    figures: FitFigures = {
         "format": FORMAT,
         "coefficients": asdict(coefficients),
         "held": list(held),
@@ -102,9 +106,8 @@ def fit_observations(
         "share_rows": len(seen.shares),
         "delay_mixes": seen.delays["mix"].nunique(),
         "delay_rows": len(seen.delays),
-        **_delay_figures(problem, point, drawn),
         "bootstrap_draws": method.draws,
-        "loose_directions": [asdict(direction) for direction in loose],
+        "loose_directions": loose,
         "held_out_by": "cross-validation" if unseen is None else "other mixes and seeds",
         "held_out": {name: error_figures(held_out, name) for name in PREDICTORS},
         "held_out_delay": {
@@ -113,8 +116,9 @@ def fit_observations(
         "notes": _left_out(given, seen),
         "warnings": _warnings(estimates, seen),
     }
+    summary = cast(CalibrationSummary, {**figures, **_delay_figures(problem, point, drawn)})
     summary["warnings"] += _gamma_warnings(summary["held_out_delay"])
-    predictions = _predictions(coefficients, draws, any(direction.open for direction in loose))
+    predictions = _predictions(coefficients, draws, any(direction["open"] for direction in loose))
     unseen = rows.iloc[:0] if unseen is None else unseen
     return Calibration(coefficients, summary, estimates, predictions, held_out, optima, rows, unseen)
 
@@ -124,7 +128,7 @@ def _rounded(problem: Problem, point: Array) -> Coefficients:
     return replace(fitted, **{name: round(getattr(fitted, name), 6) for name in problem.free})
 
 
-def _delay_figures(problem: Problem, point: Array, drawn: Array) -> dict[str, float]:
+def _delay_figures(problem: Problem, point: Array, drawn: Array) -> DelayFit:
     if problem.delays is None:
         return {}
     low, high = interval(np.array([problem.scale_s(draw) for draw in drawn]))
@@ -139,7 +143,7 @@ def _delay_figures(problem: Problem, point: Array, drawn: Array) -> dict[str, fl
 def _estimates(
     fitted: Coefficients, draws: list[Coefficients], held: dict[str, float], loose: list[Direction]
 ) -> pd.DataFrame:
-    undetermined = {name for direction in loose if direction.open for name in direction.step}
+    undetermined = {name for direction in loose if direction["open"] for name in direction["step"]}
     rows = []
     for name in NAMES:
         value, status = getattr(fitted, name), "fitted"
@@ -178,7 +182,7 @@ def _left_out(given: Evidence, seen: Evidence) -> list[str]:
 
 
 def _warnings(estimates: pd.DataFrame, seen: Evidence) -> list[str]:
-    warnings = []
+    warnings = narrow_warnings(seen.shares)
     for status, meaning in (
         (
             "on a bound",
@@ -193,7 +197,7 @@ def _warnings(estimates: pd.DataFrame, seen: Evidence) -> list[str]:
     return warnings
 
 
-def _gamma_warnings(held_out: dict[str, Any]) -> list[str]:
+def _gamma_warnings(held_out: dict[str, ExcessFigures]) -> list[str]:
     if not held_out or (excess := held_out["refit"]["mean_excess_pct"]) <= TOLERATED_EXCESS_PCT:
         return []
     return [

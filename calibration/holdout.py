@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 def cross_validation(
     evidence: Evidence, fit: Callable[[Evidence], Coefficients], usable: Callable[[Evidence], Evidence]
 ) -> Iterator[Trial]:
-    """Leaves out each mix in turn, or with many, each run of neighbours in the table, which may be alike."""
+    """Fit without each mix in turn. With many mixes, neighbours in the table go together, as they may be alike."""
     places = [_places(rows) for rows in evidence]
     known = pd.concat(places).unique()
     for fold in np.array_split(known, min(len(known), MAX_FOLDS)):

@@ -1,4 +1,4 @@
-"""A user's table of observed shares or counts, as the rows that a fit takes."""
+"""Reading a user's table of observed shares or counts, from a file or a data frame, as the rows that a fit takes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +10,23 @@ import pandas as pd
 from calibration.columns import DEMAND_COLUMNS, find_header, in_percent
 from scenarios.counts.labels import TOTAL
 from scenarios.tables import Grid, Row, is_missing, is_number, read_grid, read_numbers, require_aligned
+from scenarios.tables.cells import TypedNumber, clean
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import require_file
 
 MAX_OBSERVATIONS = 20_000
 MAX_FILE_MB = 10
+FRAME = "The data frame"
 _LARGEST = 1e9
 _SUM_TOLERANCE = 0.021  # three shares, each rounded to a whole percent
 _DEMAND = list(DEMAND_COLUMNS)
 _LABELS = ("seed", "mix", "over_capacity", "mean_pi")
 _SHARES = (*DEMAND_COLUMNS, "stay_share", "stay", "bypass", "commanded")
+
+
+class _FrameGrid(Grid):
+    def place(self, line: int) -> str:
+        return FRAME if line < 0 else f"{FRAME}, row {line}"
 
 
 @dataclass(frozen=True)
@@ -39,17 +46,20 @@ class _Cells:
 
 
 def read_observations(
-    path: Path, sheet: str | None = None, decimal: str | None = None
+    path: Path | pd.DataFrame, sheet: str | None = None, decimal: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows, with notes on what was left out or assumed."""
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is '{decimal}'; give '.' or ','.")
-    require_file(path, MAX_FILE_MB)
-    grid = read_grid(path, sheet)
+    if isinstance(path, pd.DataFrame):
+        grid = _frame_grid(path)
+    else:
+        require_file(path, MAX_FILE_MB)
+        grid = read_grid(path, sheet)
     header, columns = find_header(grid)
     body = [row for row in grid.rows if row.line > header.line and _is_data(row, header, columns)]
     if not 1 <= len(body) <= MAX_OBSERVATIONS:
-        raise InputError(f"{path} has {len(body):,} observations; give 1 to {MAX_OBSERVATIONS:,}.")
+        raise InputError(f"{grid.path} has {len(body):,} observations; give 1 to {MAX_OBSERVATIONS:,}.")
     require_aligned(grid, header, body)
     cells = _Cells(grid, _numbers(grid, header, body, columns, decimal))
     for name, values in cells.values.items():
@@ -63,6 +73,8 @@ def read_observations(
     rows["commanded"] = _share(cells, "commanded", cells.values.get("commanded", rows["vehicles"] * np.nan))
     rows["stay_share"] = rows["stay_share"].fillna(rows["commanded"])
     commanded = rows["commanded"].notna()
+    if "other_vehicles" in columns:
+        rows["other_vehicles"] = cells.values["other_vehicles"]
     rows["delay_s"] = cells.values.get("delay_s", np.nan)
     cells.refuse(
         commanded & ~(rows["delay_s"] > 0),
@@ -82,7 +94,9 @@ def read_observations(
     usable = rows[[*_DEMAND, "stay_share"]].notna().all(axis=1) & (rows["vehicles"] != 0)
     cells.refuse(usable & rows["vehicles"].isna(), "vehicles is blank, and other rows have it. Fill it in.")
     if not usable.any():
-        raise InputError(f"{path} has no row with both a demand and a stay share. Fill in the blank cells.")
+        raise InputError(
+            f"{grid.path} has no row with both a demand and a stay share. Fill in the blank cells."
+        )
     if skipped := rows.index[~usable].tolist():
         lines = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
         notes.append(
@@ -93,6 +107,28 @@ def read_observations(
     elif "delay_s" in columns and not commanded.any():
         notes.append("The delays were not used, as no row gives a share in a column named commanded.")
     return rows[usable].rename_axis("line").reset_index(), notes
+
+
+def _frame_grid(frame: pd.DataFrame) -> Grid:
+    """The frame as the cells of a file, so that it is checked and understood in the same way."""
+    if not frame.size or len(frame) > MAX_OBSERVATIONS:
+        raise InputError(
+            f"{FRAME} has {len(frame):,} rows; give 1 to {MAX_OBSERVATIONS:,}, with named columns."
+        )
+    if any(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index()
+
+    def text(value: Any) -> str:
+        if not pd.api.types.is_scalar(value) or pd.isna(value):
+            return ""
+        if pd.api.types.is_float(value):
+            return TypedNumber(np.format_float_positional(value, trim="-"))
+        return TypedNumber(value) if pd.api.types.is_integer(value) else clean(str(value))
+
+    # The header is row -1, so that a message gives a row's position as `iloc` takes it.
+    rows = [Row(-1, [clean(str(name)) for name in frame.columns])]
+    rows += [Row(n, [*map(text, cells)]) for n, cells in enumerate(frame.itertuples(index=False))]
+    return _FrameGrid(Path(FRAME), [row for row in rows if any(row.cells)])
 
 
 def _is_data(row: Row, header: Row, columns: dict[str, int]) -> bool:

@@ -96,6 +96,7 @@ class Problem:
 def pose(
     shares: pd.DataFrame, delays: pd.DataFrame, base: Coefficients, held: Mapping[str, float]
 ) -> Problem:
+    """The problem for some uncontrolled shares and commanded delays. The coefficients in `held` are not fitted."""
     cluster = shares["mix"].factorize()[0]
     measured = None
     if len(delays):

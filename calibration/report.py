@@ -1,10 +1,11 @@
-"""A calibration's report.html."""
+"""A calibration's report.html, and its figures."""
 
 from pathlib import Path
 
 from calibration import text
 from calibration.files import coefficients_toml
 from calibration.fitting import Calibration, split
+from controller.report.figures import Captioned
 from controller.report.page import Page
 from controller.report.validation_figures import delays_figure, shares_figure
 from controller.report.validation_page import DELAYS_CAPTION
@@ -16,9 +17,26 @@ GAMMA_LABELS = {"refit_gamma": "Refitted Γ", "published_gamma": "Published Γ"}
 _MAX_LISTED_MIXES = 200
 
 
+def calibration_figures(result: Calibration) -> dict[str, Captioned]:
+    """The report's figures by name: the shares on unseen mixes, and their delays where there are any."""
+    rows = result.held_out_observations if len(result.held_out_observations) else result.observations
+    shares = Captioned(
+        "shares",
+        "Each dot is a demand mix that was left out of the fit, with a 95% interval where it was observed repeatedly.",
+        lambda: shares_figure(result.held_out, XI_LABELS),
+    )
+    optima = Captioned(
+        "optima",
+        DELAYS_CAPTION,
+        lambda: delays_figure(fit_curves(split(rows).delays), result.optima, GAMMA_LABELS),
+    )
+    return {"shares": shares} | ({"optima": optima} if len(result.optima) else {})
+
+
 def write_report(result: Calibration, folder: Path) -> Path:
-    summary = result.summary
-    page = Page(f"{summary['source']}: refitted coefficients")
+    """Write report.html into `folder`."""
+    summary, shown = result.summary, calibration_figures(result)
+    page = Page(text.title(summary))
     page.text(*text.story(summary), style="lead")
     page.text(*summary["warnings"], *summary["notes"], style="warning")
 
@@ -33,17 +51,11 @@ def write_report(result: Calibration, folder: Path) -> Path:
     )
 
     page.heading("Stay shares on unseen mixes")
-    page.figure(
-        shares_figure(result.held_out, XI_LABELS),
-        "Each dot is a demand mix that was left out of the fit, with a 95% interval where it was observed repeatedly.",
-    )
+    page.figure(shown["shares"].draw(), shown["shares"].caption)
     page.table(text.errors_table(result))
     if len(result.optima):
         page.heading("Delay on unseen mixes")
-        rows = result.held_out_observations if len(result.held_out_observations) else result.observations
-        page.figure(
-            delays_figure(fit_curves(split(rows).delays), result.optima, GAMMA_LABELS), DELAYS_CAPTION
-        )
+        page.figure(shown["optima"].draw(), shown["optima"].caption)
         page.table(text.optima_table(result))
     if len(result.held_out) <= _MAX_LISTED_MIXES:
         page.heading("Every unseen mix")

@@ -1,8 +1,7 @@
 """A calibration in words and tables, alike on the page and in the terminal."""
 
-from typing import Any
-
 from calibration.checks import SYMBOLS
+from calibration.fields import CalibrationSummary
 from calibration.fitting import Calibration
 from controller.report.text import Table, number
 from controller.report.validation_text import (
@@ -19,7 +18,12 @@ from controller.studies.validation.observe import DEMAND
 _PREDICTORS = {"refit": "ξ, refitted", "published": "ξ, published", "constant": "A constant"}
 
 
-def story(summary: dict[str, Any]) -> list[str]:
+def title(summary: CalibrationSummary) -> str:
+    return f"{summary['source']}: refitted coefficients"
+
+
+def story(summary: CalibrationSummary) -> list[str]:
+    """What was fitted, and how well it predicts what it never saw."""
     fitted = (
         f"Fitted to {summary['share_rows']} uncontrolled stay shares at {summary['share_mixes']} demand mixes"
     )
@@ -44,7 +48,8 @@ def story(summary: dict[str, Any]) -> list[str]:
     return paragraphs
 
 
-def what_is_open(summary: dict[str, Any]) -> list[str]:
+def what_is_open(summary: CalibrationSummary) -> list[str]:
+    """Which combinations of coefficients the observations do not fix."""
     sentences = []
     if not summary["delay_mixes"] and {"beta", "delta", "omega"} & set(summary["held"]):
         sentences.append(

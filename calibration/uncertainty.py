@@ -1,11 +1,11 @@
 """What the observations leave unsure: bootstrap draws, and the combinations of coefficients that they cannot fix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import approx_fprime
 
+from calibration.fields import Direction
 from calibration.problem import Problem
 from controller.game.costs import Array
 from controller.studies.statistics import resample, widening
@@ -15,15 +15,6 @@ from controller.studies.validation.optimum import Codes
 _OPEN = 1e-6
 _WEAK = 0.005
 _NEGLIGIBLE_PART = 0.05
-
-
-@dataclass(frozen=True)
-class Direction:
-    """A change of several coefficients together, which the observations cannot see (`open`) or hardly see."""
-
-    step: dict[str, float]
-    effect: float
-    open: bool
 
 
 def bootstrap(problem: Problem, point: Array, draws: int, seed: int) -> Array:
@@ -55,19 +46,20 @@ def interval(draws: Array) -> Array:
 
 
 def loose_directions(problem: Problem, point: Array) -> list[Direction]:
+    """The changes of the coefficients that would leave the predictions as they are, or nearly so."""
     jacobian, count = _jacobian(problem.misses, point), len(problem.free)
     by_coefficients, by_scale = jacobian[:, :count], jacobian[:, count:]
     if by_scale.any():  # the scale follows any change for free
         by_coefficients = by_coefficients - by_scale @ np.linalg.lstsq(by_scale, by_coefficients)[0]
     padded = np.vstack([by_coefficients, np.zeros((count, count))])
     _, effects, steps = np.linalg.svd(padded, full_matrices=False)
-    directions = []
+    directions: list[Direction] = []
     for effect, step in zip(effects[::-1], steps[::-1], strict=True):
         largest = step[np.abs(step).round(3).argmax()]
         if (scaled := effect / abs(largest)) < _WEAK:
             parts = zip(problem.free, (step / largest).round(2).tolist(), strict=True)
             named = {name: part for name, part in parts if abs(part) >= _NEGLIGIBLE_PART}
-            directions.append(Direction(named, float(scaled), bool(effect < _OPEN)))
+            directions.append(Direction(step=named, effect=float(scaled), open=bool(effect < _OPEN)))
     return directions
 
 

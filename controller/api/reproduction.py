@@ -1,11 +1,15 @@
-"""The paper's experiments. The same call on the same folder resumes."""
+"""The paper's experiments: run them, or open a stored folder of them."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
+from controller.api.model_results import Reproduction
 from controller.studies.batch import Workers
 from controller.studies.paper import select_studies
-from controller.studies.paper.run import ENGINES, Reproduction, base_scenario, run_studies
+from controller.studies.paper.run import base_scenario, run_studies
+from controller.studies.paper.stored import read_reproduction
+from controller.studies.paper.verdicts import ENGINES
 from controller.studies.sweep import Engine
 from sumo_net.support.errors import require_choice
 from sumo_net.support.writing import Out, batch_folder
@@ -29,6 +33,7 @@ def reproduce(
     """Run studies, given by name or number, and judge the paper's claims. By default all, on both engines.
 
     The result's `claims` is a data frame, and `tables` has one for each study. `seeds` is 10, or 2 if `small`.
+    The same call on the same folder resumes.
     """
     if engine is not None:
         require_choice("engine", engine, ENGINES)
@@ -37,9 +42,14 @@ def reproduce(
     if seeds is None:
         seeds = SMALL_SEEDS if small else SEEDS
     with batch_folder(out, "paper") as folder:
-        result = run_studies(chosen, engines, base, seeds, small, folder, workers)
+        result = Reproduction(**vars(run_studies(chosen, engines, base, seeds, small, folder, workers)))
     if report and folder:
         from controller.report.paper.page import write_paper_report
 
         write_paper_report(result, folder)
     return result
+
+
+def load_reproduction(folder: str | Path) -> Reproduction:
+    """Open the folder that `reproduce` made, in this release or an earlier one. Nothing is run or written."""
+    return Reproduction(**vars(read_reproduction(Path(folder))))

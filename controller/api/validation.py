@@ -1,11 +1,13 @@
-"""The theory against SUMO's own drivers. The same call on the same folder resumes."""
+"""Testing the model against SUMO's own drivers: make a validation, or open a stored one."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.api.model_results import Validation
 from controller.studies.batch import Workers
-from controller.studies.validation.study import Validation, run_validation
+from controller.studies.validation.stored import read_validation
+from controller.studies.validation.study import run_validation
 from scenarios.load import load_scenario
 from scenarios.settings import Scenario
 from sumo_net.support.writing import Out, batch_folder
@@ -23,12 +25,21 @@ def validate(
     report: bool = True,
     progress: bool = False,
 ) -> Validation:
-    """Test ξ, Γ and the plateau on a scenario's road and load, with its [costs]. `seeds` is for each setting."""
+    """Test three claims of the model on a scenario's road and load, with its coefficients.
+
+    They are that drivers stay in the share ξ, that delay is lowest at the share Γ, and that human drivers undo what
+    a few automated ones do. `seeds` is for each setting. The same call on the same folder resumes.
+    """
     loaded, workers = load_scenario(scenario, overrides), Workers(jobs, scheduler, progress)
     with batch_folder(out, f"{loaded.name}-validate") as folder:
-        result = run_validation(loaded, seeds, folder, workers, small)
+        result = Validation(**vars(run_validation(loaded, seeds, folder, workers, small)))
     if report and folder:
         from controller.report.validation_page import write_validation_report
 
         write_validation_report(result, folder)
     return result
+
+
+def load_validation(folder: str | Path) -> Validation:
+    """Open the folder that `validate` made, in this release or an earlier one. Nothing is run or written."""
+    return Validation(**vars(read_validation(Path(folder))))

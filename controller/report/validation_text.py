@@ -1,15 +1,27 @@
 """A validation's three answers in words and tables, alike on the page and in the terminal."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
 from controller.report.text import Table, exists, number, with_interval
+from controller.studies.validation.fields import (
+    ErrorFigures,
+    ExcessFigures,
+    NoAnswer,
+    OptimumAnswer,
+    PlateauAnswer,
+    RoadFields,
+    SharesAnswer,
+    ValidationSummary,
+)
 from controller.studies.validation.observe import DEMAND
 from controller.studies.validation.optimum import TOLERATED_EXCESS_PCT
 from controller.studies.validation.shares import CLAIMED_ERROR
 from controller.studies.validation.study import Validation
+
+_JAMMED = "The road was over capacity, which the model does not cover. Lower the demand to test it."
 
 
 class Answer(NamedTuple):
@@ -28,7 +40,7 @@ def bounded(figures: Mapping[Any, Any], name: str, spec: str = ".3f") -> str:
     return with_interval(figures[name], figures[f"{name}_low"], figures[f"{name}_high"], spec)
 
 
-def road_text(road: Mapping[str, Any]) -> str:
+def road_text(road: RoadFields) -> str:
     where = "the built-in road" if road["network"] == "built-in" else road["network"]
     text = f"{where} (weave of {road['weave_length_m']:.0f} m, {road['mainline_lanes']} mainline lanes"
     text += f", {road['lane_change_model']})" if "lane_change_model" in road else ")"
@@ -40,7 +52,12 @@ def road_text(road: Mapping[str, Any]) -> str:
     return text
 
 
-def setting(summary: dict[str, Any]) -> str:
+def title(summary: ValidationSummary) -> str:
+    return f"{summary['scenario']}: the theory against SUMO's own drivers"
+
+
+def setting(summary: ValidationSummary) -> str:
+    """Where and how the runs were made."""
     return (
         f"On {road_text(summary['road'])}: {summary['runs']} runs of {summary['run_s'] / 60:g} minutes, "
         f"{summary['seeds']} seed(s) a setting, from seed {summary['seed']}. Stay shares are measured at the "
@@ -49,28 +66,41 @@ def setting(summary: dict[str, Any]) -> str:
 
 
 def answers(result: Validation) -> list[Answer]:
-    summary = result.summary
-    parts = {
-        "shares": ("1. Do uncontrolled drivers stay in the share ξ?", _shares_evidence, _conditions_table),
-        "optimum": ("2. Is total delay lowest at Γ?", _optimum_evidence, _optima_table),
-        "plateau": (
-            "3. Do HDVs offset CAVs, so that the plateau appears?",
-            _plateau_evidence,
-            _plateau_table,
+    """The three questions, each with its verdict, the evidence in words, and its table if it has one."""
+    shares, optimum, plateau = (summary := result.summary)["shares"], summary["optimum"], summary["plateau"]
+    parts = [
+        (
+            "1. Do uncontrolled drivers stay in the share ξ?",
+            shares["verdict"],
+            _shares_evidence(shares),
+            _conditions_table(result),
         ),
-    }
+        (
+            "2. Is total delay lowest at Γ?",
+            optimum["verdict"],
+            _optimum_evidence(optimum),
+            _optima_table(result),
+        ),
+        (
+            "3. Do HDVs offset CAVs, so that the plateau appears?",
+            plateau["verdict"],
+            _plateau_evidence(plateau),
+            _plateau_table(result),
+        ),
+    ]
     return [
-        Answer(
-            question,
-            f"{summary[name]['verdict'].capitalize()}.",
-            evidence(summary[name]),
-            [made] if (made := table(result)).rows else [],
-        )
-        for name, (question, evidence, table) in parts.items()
+        Answer(question, f"{verdict.capitalize()}.", evidence, [table] if table.rows else [])
+        for question, verdict, evidence, table in parts
     ]
 
 
-def error_sentences(figures: dict[str, Any]) -> str:
+def verdicts_table(result: Validation) -> Table:
+    rows = [[answer.question, answer.verdict, answer.evidence] for answer in answers(result)]
+    return Table(["Question", "Verdict", "Evidence"], rows, prose=True)
+
+
+def error_sentences(figures: ErrorFigures) -> str:
+    """What follows "ξ misses"."""
     text = (
         f"by {bounded(figures, 'mean_error')} on average over {figures['mixes']} mix(es), and by "
         f"{figures['worst_error']:.3f} at worst, at n = ({mix_text(figures['worst_mix'])})."
@@ -88,7 +118,8 @@ def error_sentences(figures: dict[str, Any]) -> str:
     return text
 
 
-def excess_sentences(figures: dict[str, Any]) -> str:
+def excess_sentences(figures: ExcessFigures) -> str:
+    """What follows "delay at Γ is"."""
     text = (
         f"{figures['mean_excess_pct']:.2f}% above the measured minimum on average, and "
         f"{figures['worst_excess_pct']:.2f}% at worst, at n = ({mix_text(figures['worst_mix'])}). It is within "
@@ -125,20 +156,25 @@ def shares_table(mixes: pd.DataFrame, predictions: Mapping[str, str]) -> Table:
     return Table(["n", "Measured stay share", *predictions.values()], rows)
 
 
-def _shares_evidence(figures: dict[str, Any]) -> str:
+def _shares_evidence(figures: SharesAnswer) -> str:
+    if figures["verdict"] == "not answered":
+        return f"{_JAMMED} In the jam, ξ misses the stay share {error_sentences(figures)}"
     return f"ξ misses the stay share {error_sentences(figures)} The paper claims at most {CLAIMED_ERROR}."
 
 
-def _optimum_evidence(figures: dict[str, Any]) -> str:
-    if "mixes" not in figures:
+def _optimum_evidence(answer: OptimumAnswer | NoAnswer) -> str:
+    if answer["verdict"] == "not answered":
         return "No minimum of delay could be measured; the notes say why."
+    figures = cast(OptimumAnswer, answer)
     text = f"Delay at Γ is {excess_sentences(figures)}"
     if figures["gamma_in_interval"] is None:
         return text
     return f"{text} Γ lies inside the best share's interval at {figures['gamma_in_interval']} mix(es)."
 
 
-def _plateau_evidence(figures: dict[str, Any]) -> str:
+def _plateau_evidence(figures: PlateauAnswer) -> str:
+    if figures["verdict"] == "not answered":
+        return _JAMMED
     return (
         f"At n = ({mix_text(figures['mix'])}), HDVs make {bounded(figures['stay'], 'offset', '.0%')} of the offset "
         f"that the plateau needs when CAVs stay, and {bounded(figures['bypass'], 'offset', '.0%')} when they bypass."

@@ -139,7 +139,7 @@ def test_a_coefficient_that_would_be_negative_is_flagged(tmp_path):
             None,
             "lines 2 to 9: .* collinear.* one line",
         ),
-        (lattice(3, 0.33), None, "collinear.* nearly the same"),
+        (lattice(3, 0.33), None, "nearly the same, so they count as one"),
         (None, "omgea", "Did you mean 'omega'"),
         (None, "rho=-1", "0 or more"),
         (None, "α,β,γ,δ,ω,ρ", "nothing to fit"),

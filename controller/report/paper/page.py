@@ -6,12 +6,20 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from controller.report.figures import save_figure, styled
+from controller.report.figures import Captioned, save_figure, styled
 from controller.report.page import Page
 from controller.report.paper import dynamics_figures as dynamics
 from controller.report.paper import equilibrium_figures as equilibria
 from controller.report.paper.marks import ByEngine
-from controller.report.paper.text import DAGGER, claims_table, common_settings, study_table, tally
+from controller.report.paper.text import (
+    DAGGER,
+    TITLE,
+    claims_table,
+    common_settings,
+    readings_table,
+    study_table,
+    tally,
+)
 from controller.report.text import Table
 from controller.studies.paper import claims, recovery
 from controller.studies.paper.run import Reproduction, folder_name
@@ -33,8 +41,18 @@ _FOLD_PAST_ROWS = 20
 
 
 @styled
+def study_figure(result: Reproduction, name: str) -> Captioned | None:
+    """One study's figure, if it has one."""
+    if name not in FIGURES:
+        return None
+    figure, caption = FIGURES[name](result.cells[name])
+    return Captioned(name, caption, lambda: figure)
+
+
+@styled
 def write_paper_report(result: Reproduction, folder: Path) -> Path:
-    page = Page("The paper's experiments, reproduced")
+    """Write report.html and each study's figure into `folder`."""
+    page = Page(TITLE)
     page.text(*tally(result), style="lead")
     page.text(*result.warnings[: result.small], style="warning")
     page.table(claims_table(result))
@@ -42,7 +60,10 @@ def write_paper_report(result: Reproduction, folder: Path) -> Path:
         "Brackets, bars and bands are 95% intervals over seeds. Each study below states its measures.",
         style="note",
     )
-    page.text(*[DAGGER] * bool(result.claims["depends_on"].any()), style="note")
+    if len(result.readings):
+        page.text(DAGGER, style="note")
+        page.heading("Other readings of the paper")
+        page.table(readings_table(result))
     page.heading("Rules and settings")
     page.text(*claims.RULES, recovery.RULE, *common_settings(result))
     page.text(*result.warnings[result.small :], style="warning")
@@ -51,11 +72,11 @@ def write_paper_report(result: Reproduction, folder: Path) -> Path:
         cells = result.cells[study.name]
         page.heading(f"{number}. {study.title}")
         page.text(study.open_settings)
-        if study.name in FIGURES:
-            figure, caption = FIGURES[study.name](cells)
+        if shown := study_figure(result, study.name):
+            figure = shown.draw()
             save_figure(figure, folder / folder_name(number, study) / "figure")
             figure.set_layout_engine("none")  # it is laid out by now, which is the slow part
-            page.figure(figure, caption)
+            page.figure(figure, shown.caption)
         own = result.claims[result.claims["study"] == study.name]
         rules = [[f"{row.id}. {row.claim}", row.measure, row.holds_if] for row in own.itertuples()]
         page.table(Table(["Claim", "Measure", "Holds if"], rules, prose=True))

@@ -10,9 +10,14 @@ import pandas as pd
 from controller.report.text import MISSING, Table, number, seed_range
 from controller.studies.paper.claims import Claim
 from controller.studies.paper.run import Reproduction
+from controller.studies.paper.verdicts import ON_THE_ABM_ONLY
 
-DAGGER = "† The figure moves a lot with settings that the paper leaves open, so the verdict is for ours only."
-_VERDICTS = ("holds", "fails", "inconclusive", "not tested")
+TITLE = "The paper's experiments, reproduced"
+DAGGER = (
+    "Figures are for our settings. “Depends” means that the claim misses with those, and is met under another reading "
+    "of what the paper leaves open; readings.csv has each one. † That reading was tried on the ABM only."
+)
+_VERDICTS = ("holds", "depends", "fails", "inconclusive")
 
 
 def _bound(value: float, spec: str) -> str:
@@ -32,22 +37,39 @@ def _claims(result: Reproduction) -> list[tuple[Claim, dict[Hashable, Any]]]:
 
 
 def claims_table(result: Reproduction) -> Table:
-    header = ["Claim", "Paper"]
-    for engine in result.engines:
-        header += [engine.upper(), "Verdict"]
+    """Each claim with its figure under our settings, and its verdict, on each engine."""
     rows = []
     for claim, row in _claims(result):
-        cells = [f"{row['id']}. {claim.statement}{' †' * bool(claim.depends_on)}", claim.paper]
+        cells = [f"{row['id']}. {claim.statement}", claim.paper]
+        for engine in result.engines:
+            verdict, reading = row[f"{engine}_verdict"], row.get(f"{engine}_reading")
+            mark = " †" * (isinstance(reading, str) and reading.endswith(ON_THE_ABM_ONLY))
+            kind = f" ({claim.evidence})" if engine == "sumo" and verdict != "not tested" else ""
+            cells += [figure_text(row, engine, claim.spec), verdict + mark + kind]
+        rows.append(cells)
+    return Table(["Claim", "Paper", *_engine_headings(result)], rows, prose=True)
+
+
+def readings_table(result: Reproduction) -> Table:
+    """Each claim under each other reading that was tried for it."""
+    claims = {row["id"]: claim for claim, row in _claims(result)}
+    rows = []
+    for row in result.readings.to_dict("records"):
+        claim = claims[row["id"]]
+        cells = [row["id"], claim.rule.text, row["reading"]]
         for engine in result.engines:
             verdict = row[f"{engine}_verdict"]
-            kind = f" ({claim.evidence})" if engine == "sumo" and verdict != "not tested" else ""
-            cells += [figure_text(row, engine, claim.spec), verdict + kind]
+            cells += [figure_text(row, engine, claim.spec), MISSING if verdict.startswith("not") else verdict]
         rows.append(cells)
-    return Table(header, rows, prose=True)
+    return Table(["Claim", "Holds if", "Reading", *_engine_headings(result)], rows, prose=True)
+
+
+def _engine_headings(result: Reproduction) -> list[str]:
+    return [heading for engine in result.engines for heading in (engine.upper(), "Verdict")]
 
 
 def tally(result: Reproduction) -> list[str]:
-    """How the paper's own claims fared."""
+    """How the paper's own claims fared, in a sentence for each kind of evidence."""
     claims = result.claims[[claim.in_paper for claim, _ in _claims(result)]]
     groups = {"On the ABM": claims["abm_verdict"]} | {
         f"On SUMO, {words}": claims.loc[claims["sumo_evidence"] == kind, "sumo_verdict"]
@@ -59,15 +81,17 @@ def tally(result: Reproduction) -> list[str]:
     lines = []
     for place, verdicts in groups.items():
         counts = Counter(verdicts)
-        if tested := sum(counts[verdict] for verdict in _VERDICTS[:3]):
+        if tested := sum(counts[verdict] for verdict in _VERDICTS):
             lines.append(
-                f"{place}: of {tested} tested of the paper's claims, {counts['holds']} held, "
-                f"{counts['fails']} failed and {counts['inconclusive']} stayed inconclusive."
+                f"{place}: of {tested} tested of the paper's claims, {counts['holds']} held, {counts['depends']} "
+                f"depended on settings that the paper leaves open, {counts['fails']} failed and "
+                f"{counts['inconclusive']} stayed inconclusive."
             )
     return lines
 
 
 def common_settings(result: Reproduction) -> list[str]:
+    """The settings that all studies share, in words."""
     scenario = result.scenario
     road, demand = scenario.road, scenario.demand
     seeds = seed_range(range(scenario.seed, scenario.seed + result.seeds))

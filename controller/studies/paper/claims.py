@@ -12,14 +12,17 @@ ABOUT = 0.25
 A_FEW_STEPS = 10
 NOT_IN_PAPER = "not claimed"
 
-Verdict = Literal["holds", "fails", "inconclusive", "not tested"]
+Verdict = Literal["holds", "depends", "fails", "inconclusive", "not tested"]
 # What a SUMO result is evidence of. Where the controller set the figure, it says nothing about the model.
 Evidence = Literal["traffic", "closed loop"]
 
 RULES = (
-    "Each claim is one number and a range. It holds if the number's 95% interval over seeds lies in the range, "
-    "fails if the interval lies outside, and is otherwise inconclusive. An ABM figure with no interval is judged "
-    "as it stands; a SUMO figure with none is inconclusive.",
+    "Each claim is one number and a range. With our settings, it holds if the number's 95% interval over seeds lies "
+    "in the range, misses if the interval lies outside, and is otherwise inconclusive. An ABM figure with no "
+    "interval is judged as it stands; a SUMO figure with none is inconclusive.",
+    "A claim that misses is tried again under other readings of what the paper leaves open. It depends on those "
+    "settings if some reading puts its number in the range, and fails only if it misses under every one. A reading "
+    "that needs new runs is tried on the ABM only, and that result stands in for SUMO's.",
     f"Shares agree within {SHARE_TOLERANCE}. “About” is within {ABOUT:.0%}. “A few steps” is at most "
     f"{A_FEW_STEPS}, and “hundreds” at least 200.",
     "A SUMO verdict marked “traffic” rests on uncontrolled drivers or on measured delay, so it is evidence about "
@@ -30,6 +33,8 @@ RULES = (
 
 @dataclass(frozen=True)
 class Rule:
+    """The range in which a claim's number must lie, and that range in words."""
+
     low: float
     high: float
     text: str
@@ -67,12 +72,14 @@ AGREES = at_most(SHARE_TOLERANCE)
 
 @dataclass(frozen=True)
 class Claim:
+    """One statement of the paper. `key` names its number among the study's findings."""
+
     key: str
     statement: str
     paper: str  # the paper's own figure
     measure: str
     rule: Rule
-    spec: str = ".3f"
+    spec: str = ".3f"  # how the number is written
     evidence: Evidence = "closed loop"
     depends_on: str = ""  # settings that the paper leaves open and that move the figure a lot
 

@@ -1,11 +1,22 @@
 """Who pays for cooperation: expected cost on the ABM, measured delay on SUMO."""
 
+from functools import partial
+
 import numpy as np
 
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import POSITIVE, Claim, about
 from controller.studies.paper.fleets import FLEETS, MIXED, fleet_keys
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import (
+    BALANCED_DEMAND,
+    Cell,
+    Cells,
+    Grid,
+    Reading,
+    Setting,
+    Study,
+    changed,
+)
 from controller.studies.statistics import bootstrap
 
 PENETRATION = 0.9
@@ -29,8 +40,10 @@ def row(cell: Cell) -> dict[str, Estimate]:
     return {name: estimate(cell[name]) for name in names}
 
 
-def findings(cells: Cells) -> dict[str, Estimate]:
-    fleets = {cell.labels["fleet"]: cell for cell in cells.where(p=PENETRATION)}
+def findings(cells: Cells, penetration: float = PENETRATION) -> dict[str, Estimate]:
+    fleets = {cell.labels["fleet"]: cell for cell in cells.where(p=penetration)}
+    if not fleets:
+        return {}
     altruists = fleets.pop("90°")
     gini, cav, hdv = (
         ("delay_gini", "delay_cav_s", "delay_hdv_s")
@@ -51,6 +64,7 @@ def findings(cells: Cells) -> dict[str, Estimate]:
     return found | {"altruists": estimate(altruists[gini]), "mixed": estimate(mixed)}
 
 
+_GINIS = ("altruists", "mixed", "highest")
 _OPEN = "p, the demand and the mixtures"
 STUDY = Study(
     "fairness",
@@ -98,6 +112,16 @@ STUDY = Study(
             POSITIVE,
             "+.1f",
             "traffic",
+        ),
+    ],
+    [
+        *(Reading(f"{p}", f"p = {p:.0%}", _GINIS, partial(findings, penetration=p)) for p in (0.8, 0.95)),
+        Reading(
+            "balanced",
+            "balanced demand",
+            _GINIS,
+            findings,
+            changed(settings, BALANCED_DEMAND, p=[PENETRATION]),
         ),
     ],
 )

@@ -1,6 +1,7 @@
 """Homogeneous fleets, and mixed ones with the same effective angle."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,16 @@ from controller.studies.paper.claims import AGREES, Claim, about
 from controller.studies.paper.intervals import largest_gap
 from controller.studies.paper.penetration import FINE_PENETRATIONS
 from controller.studies.paper.recovery import SHARE_BAND
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import (
+    BALANCED_DEMAND,
+    Cell,
+    Cells,
+    Grid,
+    Reading,
+    Setting,
+    Study,
+    changed,
+)
 
 # Each mixture has a θ_eff of exactly 45° or 60°.
 FLEETS = {
@@ -68,13 +78,42 @@ def row(cell: Cell) -> dict[str, Estimate | float]:
     }
 
 
-def findings(cells: Cells) -> dict[str, Estimate]:
-    pairs = [
+def _pairs(cells: Cells) -> list[tuple[Cell, Cell]]:
+    """Each mixture with its homogeneous match."""
+    return [
         (cell, cells.one(fleet=matched(cell.labels["fleet"]), p=cell.labels["p"]))
         for cell in cells
         if cell.labels["fleet"] in MIXED
     ]
-    found = {"matched": largest_gap(mixed["stay_share"] - plain["stay_share"] for mixed, plain in pairs)}
+
+
+def _time_scale(cells: Cells, steps: Callable[[Cell], float]) -> Estimate:
+    """A mixture's steps over its match's, times ρ_F, which the theory puts at 1: the furthest from that."""
+    ratios = np.array(
+        [
+            steps(mixed) / max(steps(plain), 1) * FLEETS[mixed.labels["fleet"]].effective().coherence
+            for mixed, plain in _pairs(cells.where(p=1))
+        ]
+    )
+    return estimate([ratios[np.abs(ratios - 1).argmax()]])
+
+
+def _steps_to_halfway(cell: Cell) -> float:
+    """Between whole steps, as there are only a few."""
+    path = cell["mean_pi_by_step"][0]
+    covered = np.maximum.accumulate((path - path[0]) / (cell.exact("equilibrium") - path[0]))
+    past = int(np.searchsorted(covered, 0.5))
+    return float(np.interp(0.5, covered[: past + 1], np.arange(len(covered))[: past + 1], right=np.nan))
+
+
+def _early_on(cells: Cells) -> dict[str, Estimate]:
+    """The paper derives ρ_F for drivers who still share one π. Later they sort themselves, which is slow."""
+    return {} if cells[0].on_road else {"time_scale": _time_scale(cells, _steps_to_halfway)}
+
+
+def findings(cells: Cells) -> dict[str, Estimate]:
+    gaps = (mixed["stay_share"] - plain["stay_share"] for mixed, plain in _pairs(cells))
+    found = {"matched": largest_gap(gaps)}
     if cells[0].on_road:
         return found
 
@@ -85,16 +124,9 @@ def findings(cells: Cells) -> dict[str, Estimate]:
             np.clip(p, start, floor) if floor > start else np.clip(1 - p, floor, start)
         )
 
-    ratios = np.array(
-        [
-            _settling(mixed) / max(_settling(plain), 1) * FLEETS[mixed.labels["fleet"]].effective().coherence
-            for mixed, plain in pairs
-            if mixed.labels["p"] == 1
-        ]
-    )
     return found | {
         "regimes": largest_gap(map(off_three_regimes, cells)),
-        "time_scale": estimate([ratios[np.abs(ratios - 1).argmax()]]),
+        "time_scale": _time_scale(cells, _settling),
     }
 
 
@@ -131,6 +163,18 @@ STUDY = Study(
             about(1),
             ".2f",
             depends_on="the demand and the mixtures",
+        ),
+    ],
+    [
+        Reading(
+            "halfway", "time to get halfway, before the drivers sort themselves", ("time_scale",), _early_on
+        ),
+        Reading(
+            "balanced",
+            "balanced demand",
+            ("matched", "time_scale"),
+            findings,
+            changed(settings, BALANCED_DEMAND, fleet=["45°", "60°", *MIXED]),
         ),
     ],
 )

@@ -2,8 +2,10 @@
 
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import A_FEW_STEPS, Claim, at_least, at_most
-from controller.studies.paper.recovery import recovery, shock_at
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.recovery import COST_BAND, recovery, shock_at, wider_bands
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study, changed
+
+SHOCK_STEP = 400
 
 
 def settings(grid: Grid) -> list[Setting]:
@@ -11,7 +13,7 @@ def settings(grid: Grid) -> list[Setting]:
         Setting(
             {"forgetting": factor},
             {
-                **shock_at(grid.steps(400, 400), grid.steps(1400 if factor == 1 else 400, 220)),
+                **shock_at(grid.steps(SHOCK_STEP, SHOCK_STEP), grid.steps(1400 if factor == 1 else 400, 220)),
                 "sensing.estimator": "shared",
                 "sensing.forgetting": factor,
             },
@@ -29,11 +31,18 @@ def row(cell: Cell) -> dict[str, Estimate | float]:
     }
 
 
-def findings(cells: Cells) -> dict[str, Estimate]:
+def findings(cells: Cells, band: float = COST_BAND) -> dict[str, Estimate]:
     return {
-        "stale": recovery(cells.one(forgetting=1)),
-        "fresh": recovery(*(cell for cell in cells if cell.labels["forgetting"] <= 0.95)),
+        "stale": recovery(cells.one(forgetting=1), band=band),
+        "fresh": recovery(*(cell for cell in cells if cell.labels["forgetting"] <= 0.95), band=band),
     }
+
+
+def _smaller_shock(n_2: float) -> Reading:
+    """The paper gives the size of the shock only for its other experiment."""
+    change = {"step": SHOCK_STEP, "shares": [(1 - n_2) / 2, (1 - n_2) / 2, n_2]}
+    runs = changed(settings, {"demand.changes": [change]}, forgetting=[1, 0.95])
+    return Reading(f"shock-{n_2}", f"a smaller shock, to n_2 = {n_2}", ("stale", "fresh"), findings, runs)
 
 
 STUDY = Study(
@@ -45,6 +54,18 @@ STUDY = Study(
     findings,
     [
         Claim("stale", "Steps to recover with λ = 1", "hundreds", "Steps to recover", at_least(200), ".0f"),
-        Claim("fresh", "Steps to recover with λ ≤ 0.95", "a few", "The slowest", at_most(A_FEW_STEPS), ".0f"),
+        Claim(
+            "fresh",
+            "Steps to recover with λ ≤ 0.95",
+            "a few",
+            "The slowest",
+            at_most(A_FEW_STEPS),
+            ".0f",
+            depends_on="the size of the shock",
+        ),
+    ],
+    [
+        *wider_bands(findings, "stale", "fresh"),
+        *map(_smaller_shock, (0.45, 0.42)),
     ],
 )

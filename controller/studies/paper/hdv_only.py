@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from controller.game.costs import Coefficients, Costs
+from controller.game.equilibria import selfish_share
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import AGREES, Claim
 from controller.studies.paper.intervals import largest_gap
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study
 from controller.studies.statistics import bootstrap
+from scenarios.coefficients import load_coefficients
 
 
 def _mixes(parts: int) -> list[tuple[int, int, int]]:
@@ -38,18 +41,35 @@ def row(cell: Cell) -> dict[str, Estimate | float]:
 
 
 def findings(cells: Cells) -> dict[str, Estimate]:
-    gaps = [_gap(cell) for cell in cells]
+    return _errors([_gap(cell) for cell in cells])
+
+
+def _with_refit(cells: Cells) -> dict[str, Estimate]:
+    """The authors fitted their coefficients to their own SUMO set-up. `moderate` is the like for ours."""
+    if not cells[0].on_road:
+        return {}
+    refit = Coefficients(**load_coefficients("moderate").values())
+    return _errors([cell["stay_share"] - selfish_share(Costs(cell.costs().n, refit)) for cell in cells])
+
+
+def _with_few_exits(cells: Cells) -> dict[str, Estimate]:
+    return findings(cells.where(n_exit=min(cells.values("n_exit")))) if cells[0].on_road else {}
+
+
+def _errors(gaps: list[np.ndarray]) -> dict[str, Estimate]:
     return {
         "worst": largest_gap(gaps),
         "mean": bootstrap(lambda *drawn: np.abs(np.mean(drawn, axis=1)).mean(), *gaps),
     }
 
 
+_OPEN = "the SUMO set-up and the demands tried"
 STUDY = Study(
     "hdv-only",
     "HDVs only",
     "Demand shares in twelfths on the ABM and in sixths on SUMO, none of them 0. SUMO's drivers get no commands. "
-    "Their share is counted at the merge gore, and depends on that place and on the load.",
+    "Their share is counted at the merge gore, and depends on that place and on the load. The command validate "
+    "also tries more lopsided demand, so its mean error is another.",
     settings,
     row,
     findings,
@@ -61,7 +81,25 @@ STUDY = Study(
             "Largest gap between the stay share and ξ",
             AGREES,
             evidence="traffic",
+            depends_on=_OPEN,
         ),
-        Claim("mean", "HDVs match ξ on average", "1–2%", "Mean absolute gap", AGREES, evidence="traffic"),
+        Claim(
+            "mean",
+            "HDVs match ξ on average",
+            "1–2%",
+            "Mean absolute gap",
+            AGREES,
+            evidence="traffic",
+            depends_on=_OPEN,
+        ),
+    ],
+    [
+        Reading("refit", "coefficients fitted to our SUMO set-up (moderate)", ("worst", "mean"), _with_refit),
+        Reading(
+            "few-exits",
+            "only the demands with the fewest exiting vehicles",
+            ("worst", "mean"),
+            _with_few_exits,
+        ),
     ],
 )

@@ -6,7 +6,7 @@ from controller.game.equilibria import thresholds
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import AGREES, POSITIVE, Claim, about
 from controller.studies.paper.intervals import largest_gap
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study, changed
 from controller.studies.statistics import bootstrap
 
 SIGMA = 0.2
@@ -114,5 +114,12 @@ STUDY = Study(
             "+.4f",
             depends_on=_OPEN,
         ),
+    ],
+    [
+        Reading(name, text, ("delay", "closer"), findings, changed(settings, keys, p=[0.75, 0.8, 1]))
+        for name, text, keys in (
+            ("loud", "σ = 0.5", {"sensing.sigma": 0.5}),
+            ("short", "runs of 100 steps", {"steps": 100}),
+        )
     ],
 )

@@ -4,7 +4,16 @@ from controller.game.equilibria import thresholds
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import AGREES, NEGATIVE, NOT_IN_PAPER, Claim
 from controller.studies.paper.intervals import largest_gap
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import (
+    BALANCED_DEMAND,
+    Cell,
+    Cells,
+    Grid,
+    Reading,
+    Setting,
+    Study,
+    changed,
+)
 
 FINE_PENETRATIONS = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.725, 0.75, 0.775, 0.8, 0.825, 0.85, 0.9, 1]
 
@@ -66,6 +75,12 @@ def findings(cells: Cells) -> dict[str, Estimate]:
     return found | ({"net_gain": estimate(100 * (altruistic / uncontrolled - 1))} if on_road else {})
 
 
+def _when_alike(cells: Cells) -> dict[str, Estimate]:
+    """The theorem assumes that all drivers keep one π, which is so only where all have one angle."""
+    alike = [cell for cell in cells.where(commands="all") if cell.labels["p"] in (0, 1)]
+    return {"mean_field": largest_gap(cell["stay_share"] - cell["mean_field"] for cell in alike)}
+
+
 STUDY = Study(
     "penetration",
     "Social cost over penetration and altruism",
@@ -88,6 +103,7 @@ STUDY = Study(
             "converge",
             "Largest gap to the mean-field share",
             AGREES,
+            depends_on="the demand, and whether all drivers are alike",
         ),
         Claim(
             "plateau",
@@ -115,6 +131,16 @@ STUDY = Study(
             NEGATIVE,
             "+.1f",
             "traffic",
+        ),
+    ],
+    [
+        Reading("alike", "only fleets of one kind, as the theorem assumes", ("mean_field",), _when_alike),
+        Reading(
+            "balanced",
+            "balanced demand",
+            ("mean_field",),
+            findings,
+            changed(settings, BALANCED_DEMAND, theta_deg=[90]),
         ),
     ],
 )

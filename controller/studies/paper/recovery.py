@@ -1,7 +1,8 @@
 """Steps to recover from a change in demand, by one rule for every study."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from controller.game.costs import Array
 from controller.studies.batch import Estimate
 from controller.studies.paper.intervals import from_resamples, resampled_means
-from controller.studies.paper.study import BUSY_LANE_2, Cell
+from controller.studies.paper.study import BUSY_LANE_2, Cell, Reading
 from controller.studies.statistics import FEWEST_TO_RESAMPLE
 
 COST_BAND = 0.005
@@ -32,17 +33,28 @@ def shock_at(step: int, steps_after: int) -> dict[str, Any]:
     }
 
 
+def wider_bands(findings: Callable[..., Mapping[str, Estimate]], *claims: str) -> list[Reading]:
+    """The paper does not say how near counts as recovered. `findings` takes a study's cells and a `band`."""
+    return [
+        Reading(
+            f"{band}", f"recovered is within {band:.0%} of the cost", claims, partial(findings, band=band)
+        )
+        for band in (0.01, 0.02)
+    ]
+
+
 def after_shock(cell: Cell) -> Array:
+    """Mean π from the shock on, with shape (seeds, steps)."""
     return cell["mean_pi_by_step"][:, cell.scenario.demand.changes[0].step :]
 
 
-def steps_to_recover(cell: Cell, by_share: bool = False) -> tuple[Array, Array]:
+def steps_to_recover(cell: Cell, by_share: bool = False, band: float = COST_BAND) -> tuple[Array, Array]:
     """At least and at most, for each resample of the seeds. They differ where the run ended first."""
     shares, target, costs = resampled_means(after_shock(cell)), cell.exact("equilibrium"), cell.costs()
     if by_share:
         inside = np.abs(shares - target) <= SHARE_BAND
     else:
-        inside = np.abs(costs.social(shares) / costs.social(target) - 1) <= COST_BAND
+        inside = np.abs(costs.social(shares) / costs.social(target) - 1) <= band
     if cell.on_road:
         inside |= (shares > target) != (shares[:, :1] > target)  # it may jump over the band
     else:
@@ -52,10 +64,17 @@ def steps_to_recover(cell: Cell, by_share: bool = False) -> tuple[Array, Array]:
 
 
 def recovery(
-    *cells: Cell, statistic: Callable[..., Any] = lambda *steps: np.max(steps, axis=0), by_share: bool = False
+    *cells: Cell,
+    statistic: Callable[..., Any] = lambda *steps: np.max(steps, axis=0),
+    by_share: bool = False,
+    band: float = COST_BAND,
 ) -> Estimate:
-    """A statistic, monotone in each setting's steps to recover; by default the slowest."""
-    bounds = [steps_to_recover(cell, by_share) for cell in cells]
+    """The steps that the slowest of some settings takes to recover, or another `statistic` of their steps.
+
+    The statistic must only rise or only fall with each setting's steps. `band` is how near the social cost must
+    come to its new value, as a part of it; with `by_share` the share must come near instead.
+    """
+    bounds = [steps_to_recover(cell, by_share, band) for cell in cells]
     with np.errstate(invalid="ignore", divide="ignore"):
         corners = np.array([statistic(*np.broadcast_arrays(*steps)) for steps in itertools.product(*bounds)])
     unknown = np.isnan(corners)

@@ -1,9 +1,9 @@
-"""Running studies, each engine's as a batch of its own, and judging their claims."""
+"""Running the paper's experiments on the agent-based model (ABM) and on SUMO, and writing what they found."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
@@ -20,16 +20,16 @@ from controller.studies.batch import (
 from controller.studies.batch.jobs import require_size
 from controller.studies.paper.study import BUSY_LANE_2, Cell, Cells, Grid, Setting, Study
 from controller.studies.paper.tasks import observe
-from controller.studies.statistics import NOTHING
+from controller.studies.paper.verdicts import judge_study
 from controller.studies.sweep import Engine
 from scenarios.load import load_scenario, to_data
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
-from sumo_net.support.writing import write_table
+from sumo_net.support.writing import write_json, write_table
 
 FORMAT = 1
-ENGINES: tuple[Engine, ...] = ("abm", "sumo")
+CLAIMS_FILE, READINGS_FILE, REQUEST_FILE = "claims.csv", "readings.csv", "paper.json"
 ABM_TAIL_STEPS = 100
 _COMMON = {
     "name": "paper",
@@ -45,9 +45,20 @@ OPEN_KEYS = (
 )
 
 
+class Request(TypedDict):
+    """What was asked for, as paper.json keeps it. A folder's fingerprint rests on the order of these."""
+
+    format: int
+    studies: list[str]
+    engines: list[Engine]
+    scenario: dict[str, Any]
+    seeds: int
+    small: bool
+
+
 @dataclass
 class Reproduction:
-    """`claims` is claims.csv. `tables` has each study's table, by the study's name."""
+    """`claims` is claims.csv, and `readings` is readings.csv. `tables` has each study's table, by its name."""
 
     claims: pd.DataFrame
     tables: dict[str, pd.DataFrame]
@@ -59,9 +70,35 @@ class Reproduction:
     engines: Sequence[Engine]
     studies: Mapping[int, Study]
     cells: dict[str, dict[Engine, Cells]]
+    readings: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One study's runs on one engine, under our settings or a named reading. `plan` has each setting's seeds."""
+
+    number: int
+    study: Study
+    engine: Engine
+    reading: str | None
+    plan: list[list[Job]]
+
+    @property
+    def folder(self) -> Path:
+        return Path(folder_name(self.number, self.study), "-".join(filter(None, (self.engine, self.reading))))
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [job for jobs in self.plan for job in jobs]
+
+    def cells(self, results: Iterable[Mapping[str, Any]]) -> Cells:
+        """The jobs' results, given in their order, grouped by setting."""
+        left = iter(results)
+        return Cells(Cell(jobs[0].labels, jobs[0].scenario, [next(left) for _ in jobs]) for jobs in self.plan)
 
 
 def base_scenario(overrides: Mapping[str, Any]) -> Scenario:
+    """The scenario that every study starts from. Keys that a study sets itself are refused."""
     for key in overrides:
         if not any(f"{key.lower()}.".startswith(f"{free}.") for free in OPEN_KEYS):
             raise InputError(
@@ -74,6 +111,27 @@ def folder_name(number: int, study: Study) -> str:
     return f"{number:02d}-{study.name}"
 
 
+def plan_batches(
+    studies: Mapping[int, Study], engines: Sequence[Engine], base: Scenario, seeds: int, small: bool
+) -> list[Batch]:
+    """A batch for each study on each engine, and one on the ABM for each reading that has runs of its own."""
+    planned: list[tuple[int, Engine, str | None, list[Setting]]] = []
+    for engine in engines:
+        grid = Grid(engine, small)
+        for number, study in studies.items():
+            planned.append((number, engine, None, study.settings(grid)))
+            planned += [
+                (number, engine, reading.name, reading.settings(grid))
+                for reading in study.readings
+                if reading.settings and engine == "abm"
+            ]
+    require_size(seeds * sum(len(settings) for *_, settings in planned))
+    return [
+        Batch(number, studies[number], engine, reading, [_jobs(base, one, engine, seeds) for one in settings])
+        for number, engine, reading, settings in planned
+    ]
+
+
 def run_studies(
     studies: Mapping[int, Study],
     engines: Sequence[Engine],
@@ -83,47 +141,53 @@ def run_studies(
     folder: Path | None,
     workers: Workers,
 ) -> Reproduction:
+    """Make the runs that `folder` lacks, judge the claims, and write the tables."""
     require_size(seeds)
     if "sumo" in engines:
         make_plan(base)  # bad input is refused before any run
-    settings = {
-        (number, engine): study.settings(Grid(engine, small))
-        for engine in engines
-        for number, study in studies.items()
-    }
-    require_size(seeds * sum(map(len, settings.values())))
-    plans = {
-        (number, engine): [_jobs(base, setting, engine, seeds) for setting in planned]
-        for (number, engine), planned in settings.items()
-    }
-    names = [study.name for study in studies.values()]
-    with resumable_folder(folder, [FORMAT, names, engines, to_data(base), seeds, small]) as root:
-        cells: dict[str, dict[Engine, Cells]] = {name: {} for name in names}
+    batches, names = (
+        plan_batches(studies, engines, base, seeds, small),
+        [study.name for study in studies.values()],
+    )
+    cells: dict[str, dict[Engine, Cells]] = {name: {} for name in names}
+    reruns: dict[str, dict[str, Cells]] = {name: {} for name in names}
+    request = Request(
+        format=FORMAT, studies=names, engines=list(engines), scenario=to_data(base), seeds=seeds, small=small
+    )
+    with resumable_folder(folder, list(request.values())) as root:
         outcomes: list[Outcome] = []
-        for count, ((number, engine), plan) in enumerate(plans.items(), start=1):
-            study = studies[number]
-            batch = run_batch(
-                [job for jobs in plan for job in jobs],
-                root / folder_name(number, study) / engine,
-                workers,
-                title=f"Batch {count} of {len(plans)}: {study.name}, {engine.upper()}",
+        for count, batch in enumerate(batches, start=1):
+            name, title = (
+                batch.study.name,
+                f"Batch {count} of {len(batches)}: {batch.study.name}, {batch.engine.upper()}",
             )
-            outcomes += batch
-            results = (outcome.result for outcome in batch)
-            cells[study.name][engine] = Cells(
-                Cell(jobs[0].labels, jobs[0].scenario, [next(results) for _ in jobs]) for jobs in plan
-            )
+            finished = run_batch(batch.jobs, root / batch.folder, workers, title=title)
+            outcomes += finished
+            found = batch.cells(outcome.result for outcome in finished)
+            if batch.reading:
+                reruns[name][batch.reading] = found
+            else:
+                cells[name][batch.engine] = found
         require_success(outcomes)
 
         tables = {study.name: _study_table(study, cells[study.name]) for study in studies.values()}
-        claims = pd.DataFrame(
-            row for number, study in studies.items() for row in _judge(number, study, cells[study.name])
+        judged = [
+            judge_study(number, study, cells[study.name], reruns[study.name])
+            for number, study in studies.items()
+        ]
+        claims, readings = (
+            pd.DataFrame([row for rows in part for row in rows]) for part in zip(*judged, strict=True)
         )
         for number, study in studies.items():
             write_table(root / folder_name(number, study) / "table.csv", tables[study.name])
-        write_table(root / "claims.csv", claims)
-    warnings = _warnings(cells, small)
-    return Reproduction(claims, tables, warnings, folder, base, seeds, small, engines, studies, cells)
+        if len(readings):
+            write_table(root / READINGS_FILE, readings)
+        write_json(root / REQUEST_FILE, request)
+        write_table(root / CLAIMS_FILE, claims)
+    warnings = run_warnings(cells, small)
+    return Reproduction(
+        claims, tables, warnings, folder, base, seeds, small, engines, studies, cells, readings
+    )
 
 
 def _jobs(base: Scenario, setting: Setting, engine: Engine, seeds: int) -> list[Job]:
@@ -158,29 +222,8 @@ def _columns(name: str, found: Estimate) -> dict[str, float]:
     return {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
 
 
-def _judge(number: int, study: Study, cells: Mapping[Engine, Cells]) -> list[dict[str, Any]]:
-    findings = {engine: study.findings(own) for engine, own in cells.items()}
-    rows = []
-    for letter, claim in enumerate(study.claims, start=ord("a")):
-        row: dict[str, Any] = {
-            "id": f"{number}{chr(letter)}",
-            "study": study.name,
-            "claim": claim.statement,
-            "paper": claim.paper,
-            "measure": claim.measure,
-            "holds_if": claim.rule.text,
-            "depends_on": claim.depends_on or None,
-        }
-        for engine in ENGINES:
-            found = findings.get(engine, {}).get(claim.key, NOTHING)
-            verdict = claim.rule.judge(found, engine == "sumo") if engine in findings else "not run"
-            row |= {**_columns(engine, found), f"{engine}_verdict": verdict}
-        tested = row["sumo_verdict"] not in ("not run", "not tested")
-        rows.append(row | {"sumo_evidence": claim.evidence if tested else None})
-    return rows
-
-
-def _warnings(cells: Mapping[str, Mapping[Engine, Cells]], small: bool) -> list[str]:
+def run_warnings(cells: Mapping[str, Mapping[Engine, Cells]], small: bool) -> list[str]:
+    """One sentence for each study and engine in which some run gave a warning."""
     found = ["This is a small trial: its SUMO runs are too short to settle. Do not quote it."] * small
     for name, by_engine in cells.items():
         for engine, own in by_engine.items():

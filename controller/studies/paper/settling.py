@@ -6,7 +6,7 @@ from controller.game.metrics import settling_time
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import NEGATIVE, Claim
 from controller.studies.paper.recovery import SHARE_BAND
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study
 
 LOW, HIGH = 0.2, 1
 _RATES = [0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2]
@@ -51,6 +51,22 @@ def findings(cells: Cells) -> dict[str, Estimate]:
     return {"stability": estimate(high - low)}
 
 
+def _without_clipping(cells: Cells) -> dict[str, Estimate]:
+    """The paper assumes η·|Δ| ≤ 1. Few CAVs never reach their goal, so Δ stays large and only clipping holds them."""
+    if cells[0].on_road:
+        return {}
+
+    def tolerated(cell: Cell) -> bool:
+        _, advantage = cell.costs().advantages(cell.exact("equilibrium"))
+        return outcome(cell)[0] == "settles" and bool(cell.labels["eta_cav"] * abs(advantage) <= 1)
+
+    low, high = (
+        max((cell.labels["eta_cav"] for cell in cells.where(p=p) if tolerated(cell)), default=0)
+        for p in (LOW, HIGH)
+    )
+    return {"stability": estimate([low - high])}
+
+
 STUDY = Study(
     "settling",
     "Settling time and oscillation",
@@ -69,6 +85,15 @@ STUDY = Study(
             "Late RMS distance of mean π from equilibrium for η_CAV ≥ 1: p = 100% less p = 20%",
             NEGATIVE,
             "+.3f",
+            depends_on="what is done where η·|Δ| passes 1",
+        )
+    ],
+    [
+        Reading(
+            "unclipped",
+            "the fastest η_CAV that settles and then needs no clipping: at p = 20% less at 100%",
+            ("stability",),
+            _without_clipping,
         )
     ],
 )

@@ -3,12 +3,14 @@
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import A_FEW_STEPS, AGREES, POSITIVE, Claim, about, at_most
 from controller.studies.paper.intervals import largest_gap
-from controller.studies.paper.recovery import SHARE_BAND, recovery, shock_at
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.recovery import COST_BAND, SHARE_BAND, recovery, shock_at, wider_bands
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study, changed
+
+SHOCK_STEP = 200
 
 
 def settings(grid: Grid) -> list[Setting]:
-    shock = shock_at(grid.steps(200, 200), grid.steps(800, 160))
+    shock = shock_at(grid.steps(SHOCK_STEP, SHOCK_STEP), grid.steps(800, 160))
     penetrations = grid.pick([0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1], [0.4, 0.5, 0.7, 1], [0.4, 0.7, 1], [0.4, 1])
     return [Setting({"p": p}, {**shock, "fleet.penetration": p}, series=("mean_pi",)) for p in penetrations]
 
@@ -22,16 +24,17 @@ def row(cell: Cell) -> dict[str, Estimate | float]:
     }
 
 
-def findings(cells: Cells) -> dict[str, Estimate]:
+def findings(cells: Cells, band: float = COST_BAND) -> dict[str, Estimate]:
     lowest, highest = cells[0], cells[-1]
     return {
         "same": largest_gap(cell["stay_share"] - lowest["stay_share"] for cell in cells[1:]),
         "middle": recovery(
             *(cell for cell in cells if cell.labels["p"] <= 0.5),
             statistic=lambda *steps: sum(steps) / len(steps),
+            band=band,
         ),
-        "high": recovery(*(cell for cell in cells if cell.labels["p"] >= 0.7)),
-        "faster": recovery(lowest, highest, statistic=lambda low, high: low - high),
+        "high": recovery(*(cell for cell in cells if cell.labels["p"] >= 0.7), band=band),
+        "faster": recovery(lowest, highest, statistic=lambda low, high: low - high, band=band),
     }
 
 
@@ -52,7 +55,15 @@ STUDY = Study(
             AGREES,
         ),
         Claim("middle", "Steps to recover at p = 40–50%", "30–40", "Mean of the two", about(30, 40), ".0f"),
-        Claim("high", "Steps to recover at p ≥ 70%", "a few", "The slowest", at_most(A_FEW_STEPS), ".0f"),
+        Claim(
+            "high",
+            "Steps to recover at p ≥ 70%",
+            "a few",
+            "The slowest",
+            at_most(A_FEW_STEPS),
+            ".0f",
+            depends_on="what counts as recovered",
+        ),
         Claim(
             "faster",
             "Full penetration recovers faster than low",
@@ -60,6 +71,20 @@ STUDY = Study(
             "Steps at p = 40% less steps at 100%",
             POSITIVE,
             "+.0f",
+        ),
+    ],
+    [
+        *wider_bands(findings, "middle", "high"),
+        *(
+            Reading(name, text, ("same",), findings, changed(settings, keys))
+            for name, text, keys in (
+                ("mild", "θ = 30°, the paper's smallest angle", {"fleet.theta_deg": 30}),
+                (
+                    "exits",
+                    "only exiting traffic falls in the shock",
+                    {"demand.changes": [{"step": SHOCK_STEP, "shares": [5, 1, 9]}]},
+                ),
+            )
         ),
     ],
 )

@@ -1,7 +1,7 @@
-"""What a study is made of: settings to run, figures of each, and the claims that they test."""
+"""What an experiment is made of: settings to run, the figures of each, and the claims that they test."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from scenarios.settings import Scenario
 
 T = TypeVar("T")
 BUSY_LANE_2 = [0.2, 0.2, 0.6]
+BALANCED_DEMAND = {"demand.shares": [1, 1, 1]}
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,12 @@ class Grid:
 
 @dataclass(frozen=True)
 class Setting:
-    """`overrides` are dotted scenario keys. Figures are taken from step `measure_from` on."""
+    """One scenario of a study. `labels` name it in the tables, and `overrides` are dotted scenario keys."""
 
     labels: dict[str, Any]
     overrides: dict[str, Any]
-    measure_from: int | None = None  # by default the last phase's second half, on the ABM its last 100 steps
+    # The first step that counts: by default the last phase's second half, and on the ABM its last 100 steps.
+    measure_from: int | None = None
     series: tuple[str, ...] = ()  # what to store for each step
 
 
@@ -52,7 +54,7 @@ class Cell:
 
     labels: dict[str, Any]
     scenario: Scenario
-    results: list[dict[str, Any]]
+    results: Sequence[Mapping[str, Any]]  # as `tasks.observe` gives them
 
     def __getitem__(self, name: str) -> Array:
         """Shape (seeds,) for a figure, and (seeds, steps) for a series."""
@@ -88,7 +90,34 @@ class Cells(list[Cell]):
 
 
 @dataclass(frozen=True)
+class Reading:
+    """Another reasonable way to fill in what the paper leaves open, for the claims whose keys are given.
+
+    With `settings` it has runs of its own, on the ABM. Without, it measures the study's runs in another way.
+    """
+
+    name: str
+    text: str
+    claims: tuple[str, ...]
+    findings: Callable[[Cells], Mapping[str, Estimate]]
+    settings: Callable[[Grid], list[Setting]] | None = None
+
+
+def changed(
+    settings: Callable[[Grid], list[Setting]], overrides: Mapping[str, Any], **kept: Sequence[Any]
+) -> Callable[[Grid], list[Setting]]:
+    """A study's settings with other values for some scenario keys. `kept` narrows them by their labels."""
+    return lambda grid: [
+        replace(setting, overrides={**setting.overrides, **overrides})
+        for setting in settings(grid)
+        if all(setting.labels[name] in values for name, values in kept.items())
+    ]
+
+
+@dataclass(frozen=True)
 class Study:
+    """One experiment of the paper."""
+
     name: str
     title: str
     open_settings: str  # what the paper does not say, and what is used here
@@ -96,3 +125,4 @@ class Study:
     row: Callable[[Cell], Mapping[str, Estimate | float | str]]  # a setting's line in the study's table
     findings: Callable[[Cells], Mapping[str, Estimate]]  # by claim; one that is left out was not tested
     claims: Sequence[Claim] = field(default=())
+    readings: Sequence[Reading] = field(default=())

@@ -1,8 +1,10 @@
 """Following a sine wave in lane 2's share of demand."""
 
+from functools import partial
+
 from controller.studies.batch import Estimate, estimate
 from controller.studies.paper.claims import POSITIVE, Claim, about
-from controller.studies.paper.study import Cell, Cells, Grid, Setting, Study
+from controller.studies.paper.study import Cell, Cells, Grid, Reading, Setting, Study
 
 CENTRE, AMPLITUDE = 0.5, 0.1
 
@@ -30,9 +32,11 @@ def row(cell: Cell) -> dict[str, Estimate]:
     return {"tracking_rmse": estimate(cell["tracking_rmse"])}
 
 
-def findings(cells: Cells) -> dict[str, Estimate]:
+def findings(cells: Cells, amplitude: float = AMPLITUDE) -> dict[str, Estimate]:
+    if amplitude not in cells.values("amplitude"):
+        return {}
     fast, slow = (
-        cells.one(centre=CENTRE, amplitude=AMPLITUDE, period_steps=period)["tracking_rmse"]
+        cells.one(centre=CENTRE, amplitude=amplitude, period_steps=period)["tracking_rmse"]
         for period in (40, 200)
     )
     return {"slow": estimate(slow), "fast": estimate(fast), "order": estimate(fast - slow)}
@@ -54,5 +58,9 @@ STUDY = Study(
         Claim(
             "order", "Slow demand is tracked better", "yes", "RMSE at 40 less RMSE at 200", POSITIVE, "+.4f"
         ),
+    ],
+    [
+        Reading(f"{size}", f"a wave of amplitude {size}", ("slow", "fast"), partial(findings, amplitude=size))
+        for size in (0.05, 0.025)
     ],
 )

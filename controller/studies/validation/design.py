@@ -1,4 +1,7 @@
-"""Which demand mixes a study visits, and the steady scenario that it visits them with."""
+"""The demand mixes that a validation or a calibration tries, and the steady scenario that it runs at each.
+
+A mix is three shares that sum to 1: of entering, exiting and lane-2 through vehicles.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -63,6 +66,7 @@ class Bench:
     def runs(
         self, mix: Mix | None, seed_offset: int, seeds: int, changes: Mapping[str, Any]
     ) -> list[Scenario]:
+        """The steady scenario at one mix, once for each seed. `changes` are dotted scenario keys."""
         settings = {"seed": self.steady.seed + seed_offset, **changes}
         if mix is not None:
             settings["demand.shares"] = [round(share, 6) for share in mix]
@@ -70,7 +74,7 @@ class Bench:
 
 
 def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
-    """A run lasts an hour, unless the scenario gives `steps` or the user's configuration gives an end."""
+    """Hold a scenario steady. A run lasts an hour, unless `steps` or the user's configuration gives an end."""
     if not 1 <= seeds <= MAX_SEEDS:
         raise InputError(f"--seeds is {seeds}; give 1 to {MAX_SEEDS}.")
     if scenario.seed > 2_000_000_000:
@@ -86,9 +90,12 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
         "fleet": _FLEET,
         "costs": {},
         "control": control.model_dump(
-            exclude_unset=True, exclude={"commands", "only", "stay_share", "feedback"}
+            exclude_unset=True,
+            exclude={"commands", "only", "stay_share", "feedback", "strategy", "parameters"},
         ),
     }
+    if scenario.warmup_steps > steps // 2 and small:
+        settings["warmup_steps"] = steps // 2
     notes = []
     if (flows := plan.flows) is not None:
         demand, load = scenario.demand, mean_load(flows)
@@ -96,11 +103,15 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
             raise InputError("There is nothing to observe. Set demand.through_vph and other_vph above 0.")
         shares = [float(flow.mean()) / load["other_vph"] for flow in (flows.enter, flows.exit, flows.lane2)]
         settings["demand"] = {**load, "shares": shares}
-        if demand.counts or demand.outer_lane_vph is not None:
+        if demand.counts or demand.volumes or demand.outer_lane_vph is not None:
             settings["demand"]["outer_lane_vph"] = float(flows.outer.mean())
         if demand.counts or demand.changes or demand.waves:
             notes.append(
                 f"Demand is held at the scenario's mean load: {load['through_vph']:.0f} veh/h of lane-1 "
                 f"through traffic and {load['other_vph']:.0f} veh/h of the other movements."
+            )
+        if (ramp_to_ramp := flows.ramp_to_ramp.mean()) > 0:
+            notes.append(
+                f"The {ramp_to_ramp:.0f} veh/h from ramp to ramp are left out, as the model has no such traffic."
             )
     return Bench(plan, replace_tables(scenario, settings), notes)

@@ -1,4 +1,4 @@
-"""Runs on SUMO as observations: a row for each run, section and block of steps.
+"""Running SUMO to see what drivers do. Each run gives a row of observations for each section and block of steps.
 
 Rows with the same `mix` repeat one demand. `commanded` is empty where drivers chose for themselves.
 """
@@ -6,16 +6,16 @@ Rows with the same `mix` repeat one demand. `commanded` is empty where drivers c
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from controller.cosim.warnings import LOW_COMPLIANCE
 from controller.studies.batch import Job, Workers, require_success, run_batch
-from controller.studies.compare import OVER_CAPACITY_SHARE
 from controller.studies.single import run_on_sumo
 from controller.studies.validation.design import Bench, Mix
+from controller.studies.validation.fields import RunObservations
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
@@ -29,14 +29,13 @@ _NARROWEST_VALLEY = 0.2
 _FLEET_COLUMNS = ["hdv_share", "hdv_stay_share"]
 
 
-def observe_run(scenario: Scenario, _folder: Path | None, blocks: bool) -> dict[str, Any]:
+def observe_run(scenario: Scenario, _folder: Path | None, blocks: bool) -> RunObservations:
     """The batch task. With `blocks`, each quarter of an hour is an observation; otherwise the whole run is."""
     plan = make_plan(scenario)
     run, interval_s = run_on_sumo(plan), scenario.control.interval_s
     summary, count = run.summary, plan.scenario.steps
-    first = min(round(WARM_UP_S / interval_s), count // 2)
+    first = max(min(round(WARM_UP_S / interval_s), count // 2), min(scenario.warmup_steps, count - 1))
     parts = min(count - first, max(1, round((count - first) * interval_s / BLOCK_S))) if blocks else 1
-    jammed = summary["never_inserted"] > max(5, OVER_CAPACITY_SHARE * summary["vehicles"])
     rows = []
     for section, steps in run.steps[run.steps["step"] >= first].groupby("section", sort=False):
         vehicles = run.vehicles[run.vehicles["section"] == section]
@@ -60,12 +59,17 @@ def observe_run(scenario: Scenario, _folder: Path | None, blocks: bool) -> dict[
                     "through_vph": through / hours,
                     "other_vph": ((block["count_lanes_1_2"] + block["count_on_ramp"]).sum() - through)
                     / hours,
-                    # A queue at some entry of a user's own network says nothing about this weave.
-                    "over_capacity": jammed and plan.flows is not None,
+                    "over_capacity": summary["over_capacity"],
                 }
             )
-    faults = {name: summary[name] for name in ("collisions", "teleports", "never_inserted", "compliance")}
-    return {"rows": rows, **faults}
+    return {
+        "rows": rows,
+        "collisions": summary["collisions"],
+        "teleports": summary["teleports"],
+        "never_inserted": summary["never_inserted"],
+        "compliance": summary["compliance"],
+        "over_capacity": summary["over_capacity"],
+    }
 
 
 @dataclass
@@ -75,7 +79,7 @@ class Observer:
     bench: Bench
     folder: Path
     workers: Workers
-    results: list[dict[str, Any]] = field(default_factory=list)
+    results: list[RunObservations] = field(default_factory=list)
 
     def uncontrolled(
         self,
@@ -136,8 +140,19 @@ class Observer:
         return self._at_section(name, jobs)
 
     def warnings(self) -> list[str]:
+        """How many runs had each fault."""
         total = len(self.results)
         counts = {
+            "were over capacity, which the model does not cover, as it has no queues": sum(
+                any(row["over_capacity"] for row in result["rows"]) for result in self.results
+            ),
+            "left vehicles waiting to enter, and may have been jammed. The release that made them did not check "
+            "that on your own traffic; give --out a new folder to have it checked": sum(
+                "over_capacity" not in result
+                and bool(result["never_inserted"])
+                and not self.bench.sets_demand
+                for result in self.results
+            ),
             "had a collision": sum(bool(result["collisions"]) for result in self.results),
             "had a teleport, which cuts delay short": sum(
                 bool(result["teleports"]) for result in self.results
@@ -173,7 +188,7 @@ class Observer:
     def _run(self, name: str, jobs: list[Job]) -> pd.DataFrame:
         outcomes = run_batch(jobs, self.folder / "runs" / name, self.workers, title=name)
         require_success(outcomes)
-        self.results += [outcome.result for outcome in outcomes]
+        self.results += [cast(RunObservations, outcome.result) for outcome in outcomes]
         rows = [
             {**outcome.job.labels, "seed": outcome.job.scenario.seed, **row}
             for outcome in outcomes

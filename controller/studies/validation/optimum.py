@@ -1,4 +1,4 @@
-"""Is total delay lowest at Γ?
+"""Is total delay lowest at Γ, the stay share that the model calls best for everyone?
 
 The lowest of several noisy runs is too low, and in the wrong place. So the minimum is read from a polynomial
 in the stay share, fitted to log delay with a level for each seed, and its uncertainty from resampled seeds.
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from controller.game.costs import Array, Coefficients, Costs
 from controller.game.equilibria import optimal_share
 from controller.studies.statistics import estimate, resample_counts, widening
+from controller.studies.validation.fields import ExcessFigures, Verdict
 from controller.studies.validation.observe import DEMAND
 
 TOLERATED_EXCESS_PCT = 1.0
@@ -29,7 +30,10 @@ Codes: TypeAlias = NDArray[np.integer[Any]]
 
 @dataclass(frozen=True)
 class DelayCurve:
-    """`polynomials` has a column for the fit, then one for each resample. `runs` has the seeds' levels removed."""
+    """Delay against the stay share at one demand mix.
+
+    `polynomials` has a column for the fit, and then one for each resample. `runs` has the seeds' levels removed.
+    """
 
     runs: pd.DataFrame
     polynomials: Array
@@ -76,6 +80,7 @@ def within_pairs(values: Any, pair: Codes) -> Array:
 
 
 def fit_curve(runs: pd.DataFrame) -> DelayCurve:
+    """A smooth curve of delay against the stay share, through one mix's runs."""
     pair, log_delay = pairs(runs), np.log(runs["delay_s"].to_numpy(float))
     degree = 3 if runs["commanded"].nunique() >= _SHARES_FOR_CUBIC else 2
     powers = polynomial.polyvander(runs["stay_share"].to_numpy(float), degree)[:, 1:]
@@ -96,13 +101,14 @@ def fit_curve(runs: pd.DataFrame) -> DelayCurve:
 
 
 def fit_curves(rows: pd.DataFrame) -> dict[int, DelayCurve]:
+    """A curve for each mix that has enough different shares."""
     return {runs["mix"].iloc[0]: fit_curve(runs) for _, runs in rows.groupby("mix") if traces_a_curve(runs)}
 
 
-def optimum_row(curve: DelayCurve, models: Mapping[str, Coefficients]) -> dict[str, Any]:
+def optimum_row(curve: DelayCurve, models: Mapping[str, Coefficients]) -> dict[str, float]:
     """The measured minimum, and for each model its Γ and the excess delay there. Keys prefix a model's columns."""
     runs, demand = curve.runs, curve.runs[DEMAND].mean()
-    row: dict[str, Any] = {
+    row: dict[str, float] = {
         "mix": runs["mix"].iloc[0],
         **dict(zip(DEMAND, demand, strict=True)),
         **_with_interval("best_share", curve.best_share()),
@@ -119,7 +125,8 @@ def optimum_row(curve: DelayCurve, models: Mapping[str, Coefficients]) -> dict[s
     return row
 
 
-def excess_figures(optima: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
+def excess_figures(optima: pd.DataFrame, prefix: str = "") -> ExcessFigures:
+    """The excess delay at one model's Γ, over a table whose rows `optimum_row` made."""
     excess, gamma = optima[f"{prefix}excess_pct"], optima[f"{prefix}gamma"]
     mean = estimate(excess)
     return {
@@ -138,7 +145,8 @@ def excess_figures(optima: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
     }
 
 
-def optimum_verdict(optima: pd.DataFrame) -> str:
+def optimum_verdict(optima: pd.DataFrame) -> Verdict:
+    """No if Γ surely costs too much at any mix, and yes if it surely does at none."""
     if (optima["excess_pct_low"] > TOLERATED_EXCESS_PCT).any():
         return "no"
     if (optima["excess_pct_high"] <= TOLERATED_EXCESS_PCT).all() and not optima["extrapolated"].any():

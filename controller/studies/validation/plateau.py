@@ -1,15 +1,14 @@
-"""Do uncontrolled HDVs offset CAVs, so that the plateau in p appears?
+"""Do human drivers (HDVs) undo what automated ones (CAVs) do, as the model says they will while CAVs are few?
 
-On the plateau every CAV makes the same choice, and HDVs take the other lane until the share is back where
-it was. So CAVs are commanded that one choice here, and only what the HDVs then do counts as evidence.
+The model calls that the plateau. On it every CAV makes the same choice, and HDVs take the other lane until the
+share is back where it was. So CAVs are commanded that one choice here, and only what the HDVs then do counts.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from controller.studies.batch import estimate
+from controller.studies.statistics import estimate
+from controller.studies.validation.fields import Offset, Offsets, Verdict
 
 CHOICES = {"stay": 1.0, "bypass": 0.0}
 FULL_OFFSET = 0.9
@@ -33,21 +32,23 @@ def plateau_table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def offset_figures(rows: pd.DataFrame) -> dict[str, Any]:
+def offset_figures(rows: pd.DataFrame) -> Offsets:
     """For each choice, the part of the predicted offset that HDVs made: 1 is the plateau, 0 is no reaction."""
-    figures = {}
+    figures: dict[str, Offset] = {}
     for choice, runs in _paired(rows).items():
         predicted, made = runs["full_offset"] - runs["no_offset"], runs["stay_share"] - runs["no_offset"]
         slope = (made * predicted).groupby(runs["seed"]).sum() / (predicted**2).groupby(runs["seed"]).sum()
         offset = estimate(slope)
         figures[choice] = {"offset": offset.mean, "offset_low": offset.low, "offset_high": offset.high}
-    return figures
+    return {"stay": figures["stay"], "bypass": figures["bypass"]}
 
 
-def plateau_verdict(figures: dict[str, Any]) -> str:
-    if any(offset["offset_high"] < FULL_OFFSET for offset in figures.values()):
+def plateau_verdict(figures: Offsets) -> Verdict:
+    """No if HDVs surely fall short for either choice, and yes if they surely do for neither."""
+    both = figures["stay"], figures["bypass"]
+    if any(offset["offset_high"] < FULL_OFFSET for offset in both):
         return "no"
-    return "yes" if all(offset["offset_low"] >= FULL_OFFSET for offset in figures.values()) else "undecided"
+    return "yes" if all(offset["offset_low"] >= FULL_OFFSET for offset in both) else "undecided"
 
 
 def _paired(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

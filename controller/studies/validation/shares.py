@@ -1,7 +1,6 @@
-"""Do uncontrolled drivers stay in the share ξ?"""
+"""Do uncontrolled drivers stay in lane 1 in the share ξ that the model predicts for selfish drivers?"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,15 @@ from scipy.special import stdtrit
 
 from controller.game.costs import Array, Coefficients, Costs
 from controller.game.equilibria import selfish_share
-from controller.studies.batch import estimate
+from controller.studies.statistics import estimate
+from controller.studies.validation.fields import ErrorFigures, Verdict
 from controller.studies.validation.observe import DEMAND, demand_of
 
 CLAIMED_ERROR = 0.02
 
 
 def predicted_shares(rows: pd.DataFrame, coefficients: Coefficients) -> Array:
+    """ξ at each row's demand."""
     return selfish_share(Costs(demand_of(rows), coefficients))
 
 
@@ -42,8 +43,8 @@ def by_mix(rows: pd.DataFrame, predictions: Mapping[str, ArrayLike]) -> pd.DataF
     ).reset_index()
 
 
-def error_figures(mixes: pd.DataFrame, prediction: str) -> dict[str, Any]:
-    """How far a prediction misses, over mixes. `noise` is the mean miss that an exact model would still show."""
+def error_figures(mixes: pd.DataFrame, prediction: str) -> ErrorFigures:
+    """How far the column `prediction` misses the stay share, in a table that `by_mix` made."""
     misses = mixes[prediction] - mixes["stay_share"]
     mean, flowing = estimate(misses.abs()), ~mixes["over_capacity"]
     repeated = mixes["standard_error"].notna().mean() >= 0.5
@@ -62,7 +63,13 @@ def error_figures(mixes: pd.DataFrame, prediction: str) -> dict[str, Any]:
     }
 
 
-def share_verdict(figures: dict[str, Any]) -> str:
+def mixes_verdict(mixes: pd.DataFrame) -> Verdict:
+    """The model has no queues, so only the mixes within capacity can confirm or refute ξ."""
+    flowing = mixes[~mixes["over_capacity"]]
+    return share_verdict(error_figures(flowing, "xi")) if len(flowing) else "not answered"
+
+
+def share_verdict(figures: ErrorFigures) -> Verdict:
     """Noise only adds to a miss, so it cannot bring about a yes; and it is allowed for before a no."""
     if figures["mean_error_high"] <= CLAIMED_ERROR:
         return "yes"

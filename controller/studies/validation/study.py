@@ -1,8 +1,8 @@
-"""The validation as a whole: the runs, which do not depend on the coefficients, and then the verdicts."""
+"""Testing the model against SUMO's own drivers: first the runs, and then the verdicts on three of its claims."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,13 +10,16 @@ from controller.game.costs import Coefficients
 from controller.studies.batch import Workers, resumable_folder
 from controller.studies.validation import optimum, plateau, shares
 from controller.studies.validation.design import BALANCED, Bench, Mix, lattice, open_bench, rotations
+from controller.studies.validation.fields import BenchFields, RoadFields, ValidationSummary
 from controller.studies.validation.observe import DEMAND, Observer, demand_of
-from scenarios.load import to_data
+from scenarios.load import to_data, to_toml
 from scenarios.settings import Scenario
-from sumo_net.support.writing import write_json, write_table
+from sumo_net.support.writing import write_json, write_table, write_text
 
 FORMAT = 1
 AS_GIVEN = "as given"
+SUMMARY_FILE, SCENARIO_FILE = "validation.json", "scenario.toml"
+TABLES = ("shares", "conditions", "delays", "optima", "plateau")
 _MAX_FLOW_VPH = 20_000
 _NAMED_MIXES = 8
 
@@ -42,8 +45,8 @@ _SMALL = _Plan(lattice(2, 0.15), [BALANCED], [BALANCED], (0.4,))
 class Validation:
     """`summary` is validation.json, and each table is the CSV file of its name."""
 
-    scenario: Scenario
-    summary: dict[str, Any]
+    scenario: Scenario | None  # None when opened from a folder of release 0.1.0, which did not store it
+    summary: ValidationSummary
     shares: pd.DataFrame  # a row for each mix
     conditions: pd.DataFrame  # a row for each road or load
     delays: pd.DataFrame  # a row for each run at a commanded share
@@ -55,6 +58,7 @@ class Validation:
 def run_validation(
     scenario: Scenario, seeds: int, folder: Path | None, workers: Workers, small: bool = False
 ) -> Validation:
+    """Make the runs that `folder` lacks, judge ξ, Γ and the plateau, and write the tables."""
     bench, plan = open_bench(scenario, seeds, small), _SMALL if small else _FULL
     coefficients = Coefficients(**scenario.costs.values())
     with resumable_folder(folder, ["validate", to_data(scenario), seeds, small]) as root:
@@ -75,19 +79,20 @@ def run_validation(
         curves = optimum.fit_curves(delays)
         optima = pd.DataFrame([optimum.optimum_row(curve, {"": coefficients}) for curve in curves.values()])
         errors, offsets = shares.error_figures(mixes, "xi"), plateau.offset_figures(fleets)
-        summary = {
+        jammed = fleets["over_capacity"].mean() >= 0.5
+        summary: ValidationSummary = {
             "format": FORMAT,
             "scenario": scenario.name,
             **describe_bench(bench, fleets),
             "seeds": seeds,
             "runs": len(observer.results),
             "coefficients": scenario.costs.values(),
-            "shares": {"verdict": shares.share_verdict(errors), **errors},
+            "shares": {"verdict": shares.mixes_verdict(mixes), **errors},
             "optimum": {"verdict": optimum.optimum_verdict(optima), **optimum.excess_figures(optima)}
             if curves
             else {"verdict": "not answered"},
             "plateau": {
-                "verdict": plateau.plateau_verdict(offsets),
+                "verdict": "not answered" if jammed else plateau.plateau_verdict(offsets),
                 "mix": demand_of(fleets).mean(axis=1).tolist(),
                 **offsets,
             },
@@ -99,21 +104,22 @@ def run_validation(
         result = Validation(
             scenario, summary, mixes, conditions, delays, optima, plateau.plateau_table(fleets), folder
         )
-        for name in ("shares", "conditions", "delays", "optima", "plateau"):
+        for name in TABLES:
             if not getattr(result, name).empty:
                 write_table(root / f"{name}.csv", getattr(result, name))
-        write_json(root / "validation.json", summary)
+        write_text(root / SCENARIO_FILE, to_toml(scenario))
+        write_json(root / SUMMARY_FILE, summary)
     return result
 
 
-def describe_bench(bench: Bench, rows: pd.DataFrame) -> dict[str, Any]:
-    """Where the user's routes drive, the load is that measured in `rows`."""
+def describe_bench(bench: Bench, rows: pd.DataFrame) -> BenchFields:
+    """The road and load of a study. Where the user's routes drive, the load is that measured in `rows`."""
     road = bench.plan.conditions.model_dump(exclude_none=True)
     own = rows.loc[rows["section"] == bench.section, ["through_vph", "other_vph"]]
     if not bench.sets_demand and len(own):
         road |= {str(name): float(vph) for name, vph in own.mean().round(1).items()}
     return {
-        "road": road,
+        "road": cast(RoadFields, road),
         "sections": [section.name for section in bench.plan.layout.sections],
         "seed": bench.steady.seed,
         "run_s": bench.steady.steps * bench.steady.control.interval_s,

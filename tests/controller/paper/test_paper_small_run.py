@@ -46,10 +46,10 @@ def test_abm_figures_are_those_of_the_theory(small):
     expected = {
         "1a": (0, 1e-4, "holds"),
         "2a": (0, 1e-3, "holds"),
-        "2b": (0.7767 - XI, 1e-3, "fails"),
+        "2b": (0.7767 - XI, 1e-3, "depends"),
         "2c": (0, 1e-4, "holds"),
         "2d": (100 * (COST_AT_GAMMA / COST_AT_XI - 1), 1e-3, "holds"),
-        "3b": (at_60 - at_30, 1e-3, "fails"),
+        "3b": (at_60 - at_30, 1e-3, "depends"),
         "7a": (1, 0.01, "holds"),
         "7b": (1, 0.1, "holds"),
         "8a": (GAMMA - XI, 1e-3, "fails"),
@@ -58,6 +58,28 @@ def test_abm_figures_are_those_of_the_theory(small):
     for name, (value, tolerance, verdict) in expected.items():
         assert claims.loc[name, "abm"] == pytest.approx(value, abs=tolerance), name
         assert claims.loc[name, "abm_verdict"] == verdict, name
+
+
+def test_other_readings_give_the_figures_of_the_theory(small):
+    # At balanced demand ξ is 0.594204 and Γ 0.624870. A fleet at 30° rests the part 1 / (1 + √3/2) of the way to Γ.
+    at_30, at_60 = 1 / (1 + 3**0.5 / 2), 3**0.5 / (0.5 + 3**0.5)
+    found = small.readings.groupby("id")["abm"].agg(list)
+    assert found["2b"][0] == pytest.approx(0, abs=1e-4)
+    assert found["3b"] == pytest.approx([(at_60 - at_30) * (0.624870 - 0.594204)], abs=5e-4)
+    assert found["3c"][0] == pytest.approx(1, abs=0.15)
+    assert found["8a"][0] == pytest.approx(at_30 * (GAMMA - XI), abs=1e-3)
+    assert small.claims.set_index("id").loc["3b", "abm_reading"] == "balanced demand"
+
+
+def test_steps_to_recover_are_those_of_the_replicator_equation(small):
+    # With p = 100% all drivers are alike, so one number obeys the paper's update, from the Γ of balanced demand.
+    gaps, share = [], 0.624870
+    for _ in range(60):
+        gaps.append(GAMMA - share)
+        share += 0.08 * share * (1 - share) * 2 * K * (GAMMA - share)
+    row = small.tables["shock"].query("engine == 'abm' and p == 1").iloc[0]
+    assert row["recovery_steps"] == sum(K * gap**2 > 0.005 * COST_AT_GAMMA for gap in gaps)
+    assert row["share_recovery_steps"] == sum(gap > 0.01 for gap in gaps)
 
 
 def test_gini_is_that_of_two_groups(small):

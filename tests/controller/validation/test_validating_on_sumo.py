@@ -100,3 +100,14 @@ def test_a_changing_demand_is_held_at_its_mean_load():
     assert bench.steady.control.stay_share is None
     with pytest.raises(controller.InputError, match="nothing to observe"):
         open_bench(load_scenario("steady", {"demand.through_vph": 0}), 1, False)
+
+
+def test_typed_volumes_and_another_strategy_make_the_same_kind_of_bench():
+    volumes = {"mainline_vph": 4500, "on_ramp_vph": 600, "off_ramp_vph": 700, "ramp_to_ramp_vph": 100}
+    settings = {"road.mainline_lanes": 3, "demand": volumes, "control.strategy": "fixed", "warmup_steps": 30}
+    bench = open_bench(load_scenario("steady", settings | {"control.stay_share": 0.5}), 1, small=True)
+    demand = bench.steady.demand
+    # All that is on the mainline, and all that enters it.
+    assert demand.through_vph + demand.other_vph + demand.outer_lane_vph == pytest.approx(4500 + 500, abs=0.2)
+    assert "100 veh/h from ramp to ramp" in bench.notes[0]
+    assert (bench.steady.control.strategy, bench.steady.warmup_steps) == ("game", 10)

@@ -29,6 +29,15 @@ def test_the_minimum_and_the_excess_at_gamma(best, verdict):
     assert optimum.optimum_verdict(pd.DataFrame([row])) == verdict
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [(0, 0.99, "yes"), (0, 1.01, "undecided"), (0.99, 3, "undecided"), (1.01, 3, "no")],
+)
+def test_gamma_may_cost_one_percent_of_delay_at_the_worst_mix(low, high, verdict):
+    optima = pd.DataFrame({"excess_pct_low": [0, low], "excess_pct_high": [0.1, high], "extrapolated": False})
+    assert optimum.optimum_verdict(optima) == verdict
+
+
 def test_the_minimum_is_unbiased_and_its_interval_holds():
     rng = np.random.default_rng(2)
     rows = pd.DataFrame([optimum.optimum_row(curve(0.55, rng), {}) for _ in range(60)])
@@ -64,13 +73,18 @@ def test_shares_pool_by_vehicles_with_students_interval():
 
 @pytest.mark.parametrize(
     ("low", "high", "noise", "verdict"),
-    [(0.005, 0.015, 0.005, "yes"), (0.03, 0.05, 0.005, "no"), (0.03, 0.05, 0.04, "undecided")],
+    [
+        (0.005, 0.0199, 0.005, "yes"),
+        (0.005, 0.0201, 0.005, "undecided"),
+        (0.0249, 0.05, 0.015, "undecided"),
+        (0.0251, 0.05, 0.015, "no"),
+    ],
 )
 def test_noise_alone_does_not_refute_the_model(low, high, noise, verdict):
     assert shares.share_verdict({"mean_error_low": low, "mean_error_high": high, "noise": noise}) == verdict
 
 
-@pytest.mark.parametrize(("reaction", "verdict"), [(0, "no"), (0.25, "no"), (1, "yes")])
+@pytest.mark.parametrize(("reaction", "verdict"), [(0, "no"), (0.89, "no"), (0.91, "yes"), (1, "yes")])
 def test_the_offset_is_the_part_of_the_plateau_that_hdvs_make(reaction, verdict):
     rows = []
     for seed, before in enumerate((0.58, 0.62)):

@@ -1,0 +1,133 @@
+"""From a study's runs to a verdict on each of its claims, under our settings and under other readings.
+
+The paper leaves most of its set-up open. A claim that misses with our settings is tried again under each of the
+study's other readings, and fails only if it misses under all of them.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypedDict
+
+from controller.studies.paper.claims import Claim, Evidence, Verdict
+from controller.studies.paper.study import Cells, Reading, Study
+from controller.studies.statistics import NOTHING, Estimate
+from controller.studies.sweep import Engine
+
+ENGINES: tuple[Engine, ...] = ("abm", "sumo")
+ON_THE_ABM_ONLY = " (tried on the ABM only)"
+Findings = Mapping[Engine, Mapping[str, Estimate]]  # by engine, and then by claim
+
+
+class _Figures(TypedDict):
+    abm: float
+    abm_low: float
+    abm_high: float
+    abm_verdict: Verdict | Literal["not run"]
+    sumo: float
+    sumo_low: float
+    sumo_high: float
+    sumo_verdict: Verdict | Literal["not run"]
+
+
+class ClaimRow(_Figures):
+    """A row of claims.csv. The figures are for our settings. An X_reading is why X's verdict is "depends"."""
+
+    id: str
+    study: str
+    claim: str
+    paper: str
+    measure: str
+    holds_if: str
+    depends_on: str | None
+    sumo_evidence: Evidence | None
+    abm_reading: str | None
+    sumo_reading: str | None
+
+
+class ReadingRow(_Figures):
+    """A row of readings.csv: one claim under one other reading."""
+
+    id: str
+    study: str
+    reading: str
+
+
+class _Tried(NamedTuple):
+    reading: Reading
+    findings: Findings
+
+
+def judge_study(
+    number: int, study: Study, cells: Mapping[Engine, Cells], reruns: Mapping[str, Cells]
+) -> tuple[list[ClaimRow], list[ReadingRow]]:
+    """`reruns` has the ABM runs of each reading that needs its own, by the reading's name."""
+    ours = {engine: study.findings(own) for engine, own in cells.items()}
+    others = [_Tried(reading, _read(reading, cells, reruns)) for reading in study.readings]
+    claims: list[ClaimRow] = []
+    readings: list[ReadingRow] = []
+    for letter, claim in enumerate(study.claims, start=ord("a")):
+        name, figures = f"{number}{chr(letter)}", _figures(claim, ours)
+        tried = [other for other in others if claim.key in other.reading.claims]
+        why: dict[Engine, str | None] = dict.fromkeys(ENGINES)
+        if figures["abm_verdict"] == "fails":
+            figures["abm_verdict"], why["abm"] = _second_look(claim, "abm", tried)
+        if figures["sumo_verdict"] == "fails":
+            figures["sumo_verdict"], why["sumo"] = _second_look(claim, "sumo", tried)
+        on_road = figures["sumo_verdict"] not in ("not run", "not tested")
+        claims.append(
+            {
+                "id": name,
+                "study": study.name,
+                "claim": claim.statement,
+                "paper": claim.paper,
+                "measure": claim.measure,
+                "holds_if": claim.rule.text,
+                "depends_on": claim.depends_on or None,
+                **figures,
+                "sumo_evidence": claim.evidence if on_road else None,
+                "abm_reading": why["abm"],
+                "sumo_reading": why["sumo"],
+            }
+        )
+        readings += [
+            {"id": name, "study": study.name, "reading": reading.text, **_figures(claim, findings)}
+            for reading, findings in tried
+            if any(claim.key in found for found in findings.values())
+        ]
+    return claims, readings
+
+
+def _read(reading: Reading, cells: Mapping[Engine, Cells], reruns: Mapping[str, Cells]) -> Findings:
+    if reading.settings:
+        cells = {"abm": reruns[reading.name]} if reading.name in reruns else {}
+    return {engine: reading.findings(own) for engine, own in cells.items()}
+
+
+def _second_look(claim: Claim, engine: Engine, tried: Sequence[_Tried]) -> tuple[Verdict, str | None]:
+    """The verdict on a claim that misses with our settings, and the reading that meets it, if one does."""
+    meeting, unsure = [], False
+    for reading, findings in tried:
+        # SUMO is too slow to run again for each reading, so there the ABM's result stands in.
+        where: Engine = engine if claim.key in findings.get(engine, {}) else "abm"
+        found = findings.get(where, {}).get(claim.key, NOTHING)
+        verdict = claim.rule.judge(found, needs_interval=where == "sumo")
+        if claim.rule.low <= found.mean <= claim.rule.high:
+            meeting.append((where != engine, verdict != "holds", reading.text))
+        unsure |= verdict != "fails"
+    if not meeting:
+        return "inconclusive" if unsure else "fails", None
+    borrowed, _, text = min(meeting, key=lambda one: one[:2])
+    return "depends", text + ON_THE_ABM_ONLY * borrowed
+
+
+def _figures(claim: Claim, findings: Findings) -> _Figures:
+    abm, sumo = (findings.get(engine, {}).get(claim.key, NOTHING) for engine in ENGINES)
+    return {
+        "abm": abm.mean,
+        "abm_low": abm.low,
+        "abm_high": abm.high,
+        "abm_verdict": claim.rule.judge(abm, needs_interval=False) if "abm" in findings else "not run",
+        "sumo": sumo.mean,
+        "sumo_low": sumo.low,
+        "sumo_high": sumo.high,
+        "sumo_verdict": claim.rule.judge(sumo, needs_interval=True) if "sumo" in findings else "not run",
+    }

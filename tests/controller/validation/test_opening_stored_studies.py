@@ -1,0 +1,61 @@
+"""Folders of validate and reproduce open again, print in a few lines, and can be redrawn."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import controller
+from controller.api.reproduction import load_reproduction
+from controller.api.validation import load_validation
+from controller.report.paper.page import write_paper_report
+from controller.report.validation_page import write_validation_report
+
+STORED = Path(__file__).parents[2] / "stored"
+
+
+def test_a_released_validation_is_redrawn(tmp_path):
+    folder = STORED / "validation-format-1"
+    result = load_validation(folder)
+    assert result.summary == json.loads((folder / "validation.json").read_text("utf-8"))
+    page = write_validation_report(result, tmp_path).read_text("utf-8")
+    assert page.count("<figure>") == 4 and f"{result.summary['shares']['mean_error']:.3f}" in page
+    assert repr(result).splitlines()[1] == "1. Do uncontrolled drivers stay in the share ξ? Undecided."
+    assert len(repr(result)) < 500
+
+
+def test_a_released_paper_folder_is_redrawn(tmp_path):
+    folder = shutil.copytree(STORED / "paper-format-1", tmp_path / "paper")
+    result = load_reproduction(folder)
+    assert (result.seeds, result.small, list(result.cells)) == (2, True, ["hdv-only"])
+    assert "1a. HDVs match ξ" in write_paper_report(result, folder).read_text("utf-8")
+    (folder / "batch.json").write_text('{"format": 1, "fingerprint": "of other coefficients"}')
+    with pytest.raises(controller.InputError, match="Repeat the command"):
+        load_reproduction(folder)
+
+
+def test_the_papers_experiments_open_as_they_were_made(tmp_path):
+    made = controller.reproduce(
+        "tracking", tmp_path, engine="abm", small=True, overrides={"costs.alpha": 2}, jobs=1, report=False
+    )
+    opened = load_reproduction(tmp_path)
+    assert opened.scenario == made.scenario and opened.cells == made.cells
+    assert repr(opened) == repr(made) and len(repr(made).splitlines()) <= 4
+    pd.testing.assert_series_equal(opened.claims["abm"], made.claims["abm"])
+    assert list(opened.figures()) == ["tracking"]
+    assert "<table" in (cell := opened._repr_html_()) and "<img" in cell
+
+
+@pytest.mark.parametrize(
+    ("load", "name", "lost"),
+    [(load_validation, "validation", "shares.csv"), (load_reproduction, "paper", "01-hdv-only/abm/runs.csv")],
+)
+def test_a_folder_that_is_not_whole_is_refused(tmp_path, load, name, lost):
+    with pytest.raises(controller.InputError, match="has no"):
+        load(tmp_path)
+    folder = shutil.copytree(STORED / f"{name}-format-1", tmp_path / name)
+    (folder / lost).unlink()
+    with pytest.raises(controller.InputError, match="not a whole"):
+        load(folder)
