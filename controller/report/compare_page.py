@@ -5,39 +5,94 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from controller.cosim import fields
 from controller.report.compare_text import (
     DELAYS,
     comparison_story,
     comparison_tables,
     folded_warnings,
+    key_figures,
     split_parts,
     table_notes,
     title,
 )
 from controller.report.figures import BLACK, BLUE, GREY, ORANGE, Captioned, new_figure, styled
+from controller.report.manual_table import MEASURES, manual_note, manual_table
 from controller.report.page import Page
-from controller.studies.compare_fields import ComparisonSummary, Part, percent
+from controller.report.road_drawing import Weave, road_drawing
+from controller.report.traffic_figures import traffic_figures
+from controller.studies.compare_fields import Arm, ComparisonSummary, Part, SectionComparison, percent
 from controller.studies.compare_results import StoredComparison
 from scenarios.load import to_toml
+
+_ARM_NAMES: dict[Arm, str] = {"uncontrolled": "No control", "controlled": "Control"}
 
 
 def write_comparison_report(comparison: StoredComparison, folder: Path) -> Path:
     """Write report.html into `folder`, from the stored results alone."""
     summary = comparison.summary
     page = Page(title(summary))
+    page.show(_road(summary))
+    page.key_figures(key_figures(summary))
     page.text(*comparison_story(summary), style="lead")
     page.text(*folded_warnings(summary), style="warning")
-    for shown in comparison_figures(comparison):
-        page.figure(shown.draw(), shown.caption)
+    for shown in _delay_figures(comparison):
+        page.show(shown)
     for table in comparison_tables(summary):
         page.table(table)
     page.text(*table_notes(summary), _method(summary), style="note")
+    for section, figures in _traffic_figures(comparison):
+        page.heading("The traffic" + f" at {section['section']}" * (len(summary["sections"]) > 1))
+        means = {
+            label: {name: fields.figure(section, name)[arm] for name in MEASURES}
+            for arm, label in _ARM_NAMES.items()
+        }
+        page.table(manual_table(means, section["hcm"]))
+        page.text(manual_note(section["hcm"]), style="note")
+        for shown in figures:
+            page.show(shown)
     if comparison.scenario:
         page.details("The controlled scenario", to_toml(comparison.scenario))
     return page.save(folder)
 
 
 def comparison_figures(comparison: StoredComparison) -> Iterator[Captioned]:
+    """The report's figures. With several sections, a name starts with its section's, as in weave_2/speeds."""
+    if road := _road(comparison.summary):
+        yield road
+    yield from _delay_figures(comparison)
+    for section, figures in _traffic_figures(comparison):
+        for shown in figures:
+            yield shown.of(section["section"]) if len(comparison.summary["sections"]) > 1 else shown
+
+
+def _road(summary: ComparisonSummary) -> Captioned | None:
+    weaves = [
+        Weave(one["section"], one["length_m"], one["mainline_lanes"], one["volumes"])
+        for one in summary["sections"]
+        if one["length_m"] and one["mainline_lanes"] and one["volumes"]
+    ]
+    return road_drawing(weaves, "without control")
+
+
+def _traffic_figures(comparison: StoredComparison) -> Iterator[tuple[SectionComparison, Iterator[Captioned]]]:
+    if not (pictures := comparison.pictures):
+        return
+    by_name = {section["section"]: section for section in comparison.summary["sections"]}
+    of_speeds = of_rest = ""
+    if len(comparison.summary["seeds"]) > 1:
+        of_speeds = (
+            f"This is seed {pictures['seed']}, whose change in delay is in the middle of all the seeds'."
+        )
+        of_rest = f"The figure pools {pictures['pooled_seeds']} seeds."
+    for arms in pictures["sections"]:
+        section = by_name[arms["controlled"]["section"]]
+        columns = {label: arms[arm] for arm, label in _ARM_NAMES.items()}
+        capacity_vph = section["hcm"]["capacity_vph"] if section["hcm"] else None
+        yield section, traffic_figures(columns, capacity_vph, of_speeds, of_rest)
+
+
+def _delay_figures(comparison: StoredComparison) -> Iterator[Captioned]:
     summary = comparison.summary
     if summary["delay_change_pct"] is None:
         return

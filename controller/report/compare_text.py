@@ -69,6 +69,26 @@ def headline(summary: ComparisonSummary) -> str:
     )
 
 
+def key_figures(summary: ComparisonSummary) -> list[tuple[str, str]]:
+    """Up to four figures, each with words that need no knowledge of the model."""
+    if summary["delay_change_pct"] is None:
+        return []
+    certainty = "on one seed, which may be chance"
+    if bounds := summary["delay_change_pct_ci"]:
+        certainty = f"most likely between {number(bounds[0], '+.1f')} and {number(bounds[1], '+.1f')}%"
+    found = [(f"{number(summary['delay_change_pct'], '+.1f')}%", f"change in delay, {certainty}")]
+    for name, form, words in (
+        ("delay_s", "{:.1f} → {:.1f} s", "of delay for the average vehicle"),
+        ("speed_kmh", "{:.0f} → {:.0f} km/h", "is the mean speed in the weave"),
+        ("breakdown", "{:.0%} → {:.0%}", "of the seeds had a jam"),
+        ("throughput_vph", "{:,.0f} → {:,.0f}", "vehicles an hour finished their trips"),
+    ):
+        means = summary["figures"][name]["uncontrolled"], summary["figures"][name]["controlled"]
+        if None not in means:
+            found.append((form.format(*means), f"{words}, without and with control"))
+    return found[:4]
+
+
 def comparison_story(summary: ComparisonSummary) -> list[str]:
     """The findings as paragraphs, the headline first."""
     if summary["delay_change_pct"] is None:

@@ -42,6 +42,9 @@ class Captioned:
     caption: str
     draw: Callable[[], Figure]
 
+    def of(self, section: str) -> "Captioned":
+        return Captioned(f"{section}/{self.name}", self.caption, self.draw)
+
 
 def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For every function that makes or saves a figure."""

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from jinja2 import Environment, FileSystemLoader
 from matplotlib.figure import Figure
 
+from controller.cosim.fields import Replay
 from controller.report.figures import Captioned, styled
 from controller.report.text import Table
 from sumo_net.support.writing import write_text
@@ -29,6 +30,14 @@ class Page:
     def text(self, *paragraphs: str, style: Literal["text", "lead", "note", "warning"] = "text") -> None:
         self._blocks += [(style, paragraph) for paragraph in paragraphs]
 
+    def key_figures(self, figures: Iterable[tuple[str, str]]) -> None:
+        """A row of large numbers, each with a few plain words under it."""
+        self._blocks.append(("key_figures", list(figures)))
+
+    def show(self, figure: Captioned | None) -> None:
+        if figure:
+            self.figure(figure.draw(), figure.caption)
+
     def table(self, table: Table) -> None:
         self._blocks.append(("table", table))
 
@@ -42,7 +51,7 @@ class Page:
     def details(self, label: str, text: str) -> None:
         self._blocks.append(("details", {"label": label, "text": text}))
 
-    def replay(self, sections: Iterable[dict[str, Any]], legend: dict[str, tuple[str, str]]) -> None:
+    def replay(self, sections: Iterable[Replay], legend: dict[str, tuple[str, str]]) -> None:
         self._blocks.append(("replay", {"sections": list(sections), "legend": legend}))
 
     def save(self, folder: Path) -> Path:
@@ -68,6 +77,5 @@ def notebook_cell(
     page.text(*(f"Warning: {warning}" for warning in warnings), style="warning")
     for table in tables:
         page.table(table)
-    if figure:
-        page.figure(figure.draw(), figure.caption)
+    page.show(figure)
     return page.render("cell.html")

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
-import pandas as pd
-
+from controller.cosim.fields import SectionSummary, Volumes
 from controller.cosim.results import RunResult
 from controller.report import game_figures
 from controller.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, Captioned
+from controller.report.manual_table import manual_note, manual_table
 from controller.report.page import Page
-from controller.report.run_story import on_road, steering, story, title
+from controller.report.road_drawing import Weave, road_drawing
+from controller.report.run_story import key_figures, on_road, steering, story, title
 from controller.report.run_text import gap_notes, run_tables
+from controller.report.traffic_figures import traffic_figures
+from controller.studies.compare_pictures import picture_of
 from scenarios.load import to_toml
 
 MAX_PLOTTED_SECTIONS = 12
@@ -29,6 +33,8 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
     """Write report.html into `folder`, from the stored results alone."""
     summary = run.summary
     page = Page(title(run))
+    page.show(_road(run))
+    page.key_figures(key_figures(run))
     page.text(*story(run), style="lead")
     page.text(*summary["warnings"], style="warning")
     for table in run_tables(summary):
@@ -40,11 +46,18 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
             "On the road, chance can meet that rule early.",
             style="note",
         )
-    with_traffic = _sections_with_traffic(run)
+    with_traffic, several = _sections_with_traffic(run), run.steps["section"].nunique() > 1
     for name in with_traffic[:MAX_PLOTTED_SECTIONS]:
-        page.heading(f"Section {name}" if run.steps["section"].nunique() > 1 else "Over time")
-        for shown in _section_figures(run, name):
-            page.figure(shown.draw(), shown.caption)
+        of_section = f" at {name}" * several
+        if section := _measured_section(run, name):
+            page.heading(f"The traffic{of_section}")
+            page.table(manual_table({"SUMO": section}, section["hcm"]))
+            page.text(manual_note(section["hcm"]), style="note")
+            for shown in _traffic_figures(run, name):
+                page.show(shown)
+        page.heading(f"Over time{of_section}")
+        for shown in _figures_over_time(run, name):
+            page.show(shown)
     if len(with_traffic) > MAX_PLOTTED_SECTIONS:
         page.text(
             f"The first {MAX_PLOTTED_SECTIONS} sections are plotted; steps.csv has them all.", style="note"
@@ -60,15 +73,51 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
 
 def run_figures(run: RunResult) -> Iterator[Captioned]:
     """The report's figures. With several sections, a name starts with its section's, as in weave_2/share."""
+    if road := _road(run):
+        yield road
     several = run.steps["section"].nunique() > 1
     for name in _sections_with_traffic(run)[:MAX_PLOTTED_SECTIONS]:
-        for shown in _section_figures(run, name):
-            yield Captioned(f"{name}/{shown.name}", shown.caption, shown.draw) if several else shown
+        for shown in chain(_traffic_figures(run, name), _figures_over_time(run, name)):
+            yield shown.of(name) if several else shown
 
 
 def main_figure(run: RunResult) -> Captioned | None:
-    """The one figure that a notebook shows."""
-    return next(run_figures(run), None)
+    """The one figure that a notebook shows: the share where the game is played, and otherwise the speeds."""
+    wanted = ("speeds", "share") if steering(run) in ("nobody", "other") else ("share",)
+    return next((shown for shown in run_figures(run) if shown.name.endswith(wanted)), None)
+
+
+def _road(run: RunResult) -> Captioned | None:
+    weaves = [
+        Weave(
+            one["section"], one["length_m"], one["mainline_lanes"], one.get("volumes") or _by_loops(run, one)
+        )
+        for one in run.summary.get("sections", [])
+        if run.summary["steps"] > run.scenario.warmup_steps
+    ]
+    return road_drawing(weaves, "in this run")
+
+
+def _by_loops(run: RunResult, section: SectionSummary) -> Volumes:
+    """A run of release 0.1 has no volumes, but it has its loops' counts."""
+    steps = run.steps[run.steps["section"] == section["section"]]
+    mainline, on_ramp, off_ramp = (
+        float(steps[f"count_{loops}"].mean()) * 3600 / run.scenario.control.interval_s
+        for loops in ("mainline", "on_ramp", "off_ramp")
+    )
+    return Volumes(
+        mainline_vph=mainline, on_ramp_vph=on_ramp, off_ramp_vph=off_ramp, ramp_to_ramp_vph=0, truck_share=0
+    )
+
+
+def _measured_section(run: RunResult, name: str) -> SectionSummary | None:
+    sections = run.summary.get("sections", [])
+    return next((one for one in sections if one["section"] == name and one.get("volumes")), None)
+
+
+def _traffic_figures(run: RunResult, name: str) -> Iterator[Captioned]:
+    if (section := _measured_section(run, name)) and (picture := picture_of(run, section)):
+        yield from traffic_figures({"": picture}, section["hcm"]["capacity_vph"] if section["hcm"] else None)
 
 
 def _sections_with_traffic(run: RunResult) -> list[str]:
@@ -76,7 +125,7 @@ def _sections_with_traffic(run: RunResult) -> list[str]:
     return run.steps["section"][has_traffic].unique().tolist()
 
 
-def _section_figures(run: RunResult, name: str) -> Iterator[Captioned]:
+def _figures_over_time(run: RunResult, name: str) -> Iterator[Captioned]:
     steps = run.steps[run.steps["section"] == name]
     pooled = f" SUMO's line pools the {game_figures.SMOOTHING_STEPS} steps around each point." * on_road(run)
     yield Captioned(
@@ -92,7 +141,9 @@ def _section_figures(run: RunResult, name: str) -> Iterator[Captioned]:
     if steps["mean_pi"].notna().any():
         yield Captioned("policies", _policy_caption(run, name), partial(game_figures.policy_figure, steps))
     if on_road(run) and run.summary["delay_s"] is not None:
-        vehicles: pd.DataFrame = run.vehicles[run.vehicles["section"] == name]
+        vehicles = run.vehicles[run.vehicles["section"] == name]
+        if run.scenario.warmup_steps:
+            vehicles = vehicles[~vehicles["in_warmup"]]
         yield Captioned(
             "delay",
             "Delay over the whole trip, with the wait to be inserted.",

@@ -1,16 +1,16 @@
 """One run in sentences. Each has to hold for odd runs too, so they start from who was really commanded."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
+from controller.cosim.fields import Phase
 from controller.cosim.results import RunResult
+from controller.cosim.warnings import LOW_COMPLIANCE
 from controller.report.text import exists, number
 from controller.studies.compare_fields import strategy_name
 
 Steering = Literal["nobody", "game", "fixed", "other"]
 _CLOSE = 0.02
 _RECOVERY_WINDOW = 10
-_OBEYED = 0.95
 _SEE_COMPARE = "To see whether control lowers delay, run compare."
 
 
@@ -43,6 +43,28 @@ def brief(run: RunResult) -> list[str]:
     return list(filter(None, [*lines, _delay(run) if on_road(run) else ""]))
 
 
+def key_figures(run: RunResult) -> list[tuple[str, str]]:
+    """Up to four figures, each with words that need no knowledge of the model."""
+    summary = run.summary
+    found = [
+        (summary.get("delay_s"), "{:.1f} s", "of delay for the average vehicle"),
+        (summary.get("speed_kmh"), "{:.0f} km/h", "is the mean speed in the weave"),
+        (summary.get("los"), "Level {}", "of service, on a scale from A (free flow) to F (a jam)"),
+        (
+            summary["stay_share"],
+            "{:.0%}",
+            "of through drivers in the lane by the ramps stayed in it, at the end",
+        ),
+        (summary.get("throughput_vph"), "{:,.0f}", "vehicles an hour finished their trips"),
+    ]
+    if not on_road(run):
+        found += [
+            (summary["xi"], "{:.0%}", "would stay if every driver were selfish"),
+            (summary["gamma"], "{:.0%}", "staying would be best for all, by the model"),
+        ]
+    return [(form.format(value), words) for value, form, words in found if value is not None][:4]
+
+
 def story(run: RunResult) -> list[str]:
     """The findings as paragraphs: the stay share, the delay, and what they are evidence of."""
     sentences = [_incomplete(run)]
@@ -69,13 +91,13 @@ def _incomplete(run: RunResult) -> str:
     return f"The run is incomplete: it stopped after {run.summary['steps']} of {run.scenario.steps} steps."
 
 
-def _steps_of(phase: Mapping[str, Any]) -> str:
+def _steps_of(phase: Phase) -> str:
     return f"In steps {phase['tail_start_step']} to {phase['end_step'] - 1}"
 
 
-def _phase_sentence(run: RunResult, when: str, phase: Mapping[str, Any]) -> str:
+def _phase_sentence(run: RunResult, when: str, phase: Phase) -> str:
     share = phase["stay_share"]
-    if not exists(share):
+    if share is None:
         return f"{when}, no lane-1 through vehicle reached the gore, so there is no stay share."
     stayed = f"{when}, {share:.1%} of lane-1 through vehicles stayed"
     if steering(run) == "other":
@@ -85,7 +107,7 @@ def _phase_sentence(run: RunResult, when: str, phase: Mapping[str, Any]) -> str:
         "fixed": ("the commanded share", phase["mean_pi"]),
         "game": ("the predicted equilibrium", phase["equilibrium"]),
     }[steering(run)]
-    if not exists(target):
+    if target is None:
         return f"{stayed}; with no other traffic, the model predicts nothing."
     gap = share - target
     relation = (
@@ -94,11 +116,11 @@ def _phase_sentence(run: RunResult, when: str, phase: Mapping[str, Any]) -> str:
     return f"{stayed}, {relation} {name} of {target:.1%}."
 
 
-def _recovery_sentence(run: RunResult, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
-    if not (exists(after["stay_share"]) and exists(after["equilibrium"])):
+def _recovery_sentence(run: RunResult, before: Phase, after: Phase) -> str:
+    if after["stay_share"] is None or (target := after["equilibrium"]) is None:
         return ""
     if any(
-        exists(earlier) and abs(earlier - after["equilibrium"]) <= _CLOSE
+        earlier is not None and abs(earlier - target) <= _CLOSE
         for earlier in (before["stay_share"], before["mean_pi"])
     ):
         return "The drivers were already within 0.02 of that equilibrium before the change."
@@ -120,9 +142,10 @@ def _delay(run: RunResult) -> str:
     summary = run.summary
     if not exists(summary["delay_s"]):
         return ""
+    after_warmup = " due after the warm-up" * bool(run.scenario.warmup_steps)
     obeyed = f"{number(summary['compliance'], '.1%')} of {summary['commands']:,} commands were carried out. "
     return (
-        f"The {summary['vehicles']:,} vehicles were delayed by {summary['delay_s']:.1f} s on average. "
+        f"The {summary['vehicles']:,} vehicles{after_warmup} were delayed by {summary['delay_s']:.1f} s on average. "
         + (obeyed if summary["commands"] else "")
         + f"Collisions: {summary['collisions']}. Teleports: {summary['teleports']}."
     )
@@ -130,8 +153,8 @@ def _delay(run: RunResult) -> str:
 
 def _who_chose(run: RunResult) -> str:
     control, steered = run.scenario.control, steering(run)
+    no_cavs = control.commands == "cav" and not run.scenario.fleet.penetration
     if steered == "nobody":
-        no_cavs = control.commands == "cav" and not run.scenario.fleet.penetration
         cause = ", as only CAVs obey and the fleet has none" if no_cavs else ""
         whose = ": the share is that of SUMO's own drivers" if exists(run.summary["stay_share"]) else ""
         return f"No commands were given{cause}{whose}."
@@ -140,13 +163,14 @@ def _who_chose(run: RunResult) -> str:
     ]
     if steered == "other":
         where = f", except at {', '.join(watched)}" if watched else ""
-        return f"The strategy {control.strategy} was in control{where}. {_SEE_COMPARE}"
+        obeying = " No vehicle could be commanded, as only CAVs obey and the fleet has none." * no_cavs
+        return f"The strategy {control.strategy} was in control{where}.{obeying} {_SEE_COMPARE}"
     limits = []
     if control.commands == "cav" and run.scenario.fleet.penetration < 1:
         limits.append("only CAVs were commanded")
     if watched:
         limits.append(f"no command was given at {', '.join(watched)}")
-    if (run.summary["compliance"] or 0) < _OBEYED:
+    if (run.summary["compliance"] or 0) < LOW_COMPLIANCE:
         limits.append("many commands were not carried out")
     source = "The controller put this share on the road."
     if limits:

@@ -3,7 +3,7 @@
 Each way of running a seed is called an arm. Where the strategy only says who stays and who bypasses, a third
 arm commands the share that uncontrolled drivers chose, with the same chance of staying for every driver. From
 no control to that arm, only the manner of the lane changes differs. From there to the strategy, its choices
-differ: how many vehicles stay, and which.
+differ: how many vehicles stay, and which. Where CAVs have cruise control, one more arm has them follow as humans.
 """
 
 import tempfile
@@ -20,6 +20,7 @@ from controller.cosim.results import RunResult
 from controller.studies.batch import Job, Workers, replicate, require_success, run_batch
 from controller.studies.compare_fields import Arms, strategy_name
 from controller.studies.compare_pairing import count_other_departures
+from controller.studies.compare_pictures import PICTURED_ARMS, pool_pictures, small_pictures
 from controller.studies.compare_precision import SeedPlan
 from controller.studies.compare_results import StoredComparison
 from controller.studies.compare_summary import FIGURES, summarise_arms
@@ -69,6 +70,7 @@ def run_comparison(
             break
     summary["precision"] = seeds.describe(summary["delay_change_pct_ci"])
     comparison = StoredComparison(resolved, summary, _arms_table(by_seed), folder)
+    comparison.pictures = pool_pictures(by_seed, summary["median_seed"])
     if folder:
         comparison.save(folder)
     return comparison
@@ -83,7 +85,11 @@ def run_arms(scenario: Scenario, folder: Path | None, split: bool = True) -> dic
     def run(arm: str, overrides: dict[str, Any]) -> RunResult:
         if folder:
             (folder / arm).mkdir()
-        return run_on_sumo(make_plan(load_scenario(scenario, overrides)), folder and folder / arm)
+        return run_on_sumo(
+            make_plan(load_scenario(scenario, overrides)),
+            folder and folder / arm,
+            pictures=arm in PICTURED_ARMS,
+        )
 
     runs = {"uncontrolled": run("uncontrolled", {"control.commands": "off"})}
     if split and strategy_name(scenario.control) in _STAY_OR_BYPASS:
@@ -91,7 +97,13 @@ def run_arms(scenario: Scenario, folder: Path | None, split: bool = True) -> dic
         same_share = {"control.stay_share": share_schedule(runs["uncontrolled"])}
         runs["same_share"] = runs["uncontrolled"] if nobody_obeys else run("same_share", same_share)
     runs["controlled"] = run("controlled", {})
+    if scenario.vehicles.cavs != "human" and scenario.fleet.penetration and not scenario.road.sumocfg:
+        # Cruise control gets a short time step, and that alone would change how the humans drive.
+        as_humans = {"vehicles.cavs": "human", "sumo.step_s": runs["uncontrolled"].scenario.sumo.step_s}
+        runs["human_following"] = run("human_following", {"control.commands": "off", **as_humans})
     arms: dict[str, dict[str, Any]] = {arm: dict(result.summary) for arm, result in runs.items()}
+    for arm in PICTURED_ARMS:
+        arms[arm]["pictures"] = small_pictures(runs[arm])
     if folder and scenario.road.sumocfg:  # our own routes are made from the seed, and need no check
         trips = (folder / arm / "sumo" / TRIPS_FILE for arm in ("uncontrolled", "controlled"))
         arms["controlled"]["other_departures"] = count_other_departures(*trips)

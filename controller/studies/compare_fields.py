@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
+from controller.cosim.fields import ManualFigures, Volumes
 from scenarios.settings import Control
 
 FORMAT = 1
@@ -36,11 +37,18 @@ class SectionComparison(TypedDict):
 
     section: str
     approach_m: float
+    length_m: float | None
+    mainline_lanes: int | None
     watched: bool
+    volumes: Volumes | None
+    hcm: ManualFigures | None
     local_delay_s: Contrast
     delay_s: Contrast
     speed_kmh: Contrast
     density_veh_km_lane: Contrast
+    density_pc_km_lane: Contrast
+    travel_time_s: Contrast
+    peak_flow_vph: Contrast
     stay_share: Contrast
     equilibrium: Contrast
     compliance: Contrast

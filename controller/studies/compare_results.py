@@ -9,7 +9,8 @@ from typing import Any, cast
 
 import pandas as pd
 
-from controller.studies.compare_fields import FORMAT, ComparisonSummary, Contrast
+from controller.studies.compare_fields import FORMAT, ComparisonSummary, Contrast, SectionComparison
+from controller.studies.compare_pictures import Pictures
 from controller.studies.compare_summary import FIGURES, SECTION_FIGURES, summarise_arms
 from scenarios.load import load_scenario, to_toml
 from scenarios.settings import Scenario
@@ -18,6 +19,7 @@ from sumo_net.support.reading import read_text
 from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
 
 SUMMARY_FILE = "comparison.json"
+_PICTURES_FILE = "pictures.json"
 _MAX_MB = 200
 
 
@@ -32,12 +34,14 @@ class StoredComparison:
     summary: ComparisonSummary
     runs: pd.DataFrame
     folder: Path | None
+    pictures: Pictures | None = None
 
     def save(self, folder: Path) -> None:
         """The summary goes last, so a folder that has one has everything."""
         if self.scenario:
             write_text(folder / "scenario.toml", to_toml(self.scenario))
         write_table(folder / "arms.csv", self.runs)
+        write_text(folder / _PICTURES_FILE, json.dumps(self.pictures, separators=(",", ":")))
         write_json(folder / SUMMARY_FILE, self.summary)
 
 
@@ -53,8 +57,10 @@ def read_comparison(folder: Path) -> StoredComparison:
         if stored["format"] > FORMAT:
             raise InputError(f"{folder} is from a newer release. Upgrade sumo-weave.")
         runs = read_own_table(folder / "arms.csv", ("arm",))
-        scenario = _read_scenario(folder)
-        return StoredComparison(scenario, _with_every_field(stored, runs), runs, folder)
+        comparison = StoredComparison(_read_scenario(folder), _with_every_field(stored, runs), runs, folder)
+        if (folder / _PICTURES_FILE).exists():
+            comparison.pictures = json.loads(read_text(folder / _PICTURES_FILE, _MAX_MB))
+        return comparison
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
@@ -80,7 +86,9 @@ def _with_every_field(stored: dict[str, Any], runs: pd.DataFrame) -> ComparisonS
 
     commanded = any(section["commands"]["controlled"] for section in stored["sections"])
     sections = [
-        {"watched": commanded and not section["commands"]["controlled"]} | filled(section, SECTION_FIGURES)
+        dict.fromkeys(SectionComparison.__annotations__)
+        | {"watched": commanded and not section["commands"]["controlled"]}
+        | filled(section, SECTION_FIGURES)
         for section in stored["sections"]
     ]
     whole = {**summarise_arms(cast(Any, by_seed)), **stored}

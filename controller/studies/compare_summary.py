@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from statistics import fmean, mode
 from typing import Any, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from controller.studies.compare_fields import (
     SectionComparison,
 )
 from controller.studies.compare_precision import FEWEST_FIRST_SEEDS
+from sumo_net.hcm import level_of_service
 
 ALL_ARMS: tuple[Arm, ...] = ("uncontrolled", "same_share", "controlled", "human_following")
 FIGURES = (
@@ -29,7 +31,8 @@ FIGURES = (
     *("speed_kmh", "density_veh_km_lane", "travel_time_s", "breakdown", "over_capacity"),
 )
 SECTION_FIGURES = (
-    *("local_delay_s", "delay_s", "speed_kmh", "density_veh_km_lane"),
+    *("local_delay_s", "delay_s", "speed_kmh", "density_veh_km_lane", "density_pc_km_lane"),
+    *("travel_time_s", "peak_flow_vph"),
     *("stay_share", "equilibrium", "compliance", "commands"),
 )
 # Each change is from one arm to another, in percent of a third.
@@ -150,10 +153,26 @@ def _over_capacity(run: Mapping[str, Any]) -> bool:
 
 def _section(by_seed: Sequence[Arms], number: int, only: Sequence[str], adaptive: bool) -> SectionComparison:
     own = [{arm: run["sections"][number] for arm, run in arms.items()} for arms in by_seed]
-    name, approach_m = (own[0]["controlled"][key] for key in ("section", "approach_m"))
-    described = {"section": name, "approach_m": approach_m, "watched": bool(only) and name not in only}
+    described = {
+        key: own[0]["controlled"][key] for key in ("section", "approach_m", "length_m", "mainline_lanes")
+    }
+    described["watched"] = bool(only) and described["section"] not in only
+    for key in ("volumes", "hcm"):
+        described[key] = _typical([table for arms in own if (table := arms["uncontrolled"].get(key))])
+    if (manual := described["hcm"]) and manual["los"] != "F":  # F can also mean demand above capacity
+        manual["los"] = level_of_service(manual["density_pc_km_lane"])
     figures = {figure: contrast(own, figure, adaptive) for figure in SECTION_FIGURES}
     return cast(SectionComparison, described | figures)
+
+
+def _typical(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
+    """Each field's mean over the seeds or, for a grade, its commonest value."""
+    if not tables:
+        return None
+    return {
+        key: (mode if isinstance(first, str) else fmean)([table[key] for table in tables])
+        for key, first in tables[0].items()
+    }
 
 
 def _run_warnings(by_seed: Sequence[Arms]) -> list[str]:

@@ -42,7 +42,7 @@ def test_the_page_opens_with_the_figures_in_words_and_markup_stays_text(page, ru
     assert f"{run.summary['stay_share']:.1%} of lane-1 through vehicles stayed" in page.inner_text(
         ".lead >> nth=0"
     )
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 15
 
 
 def test_the_page_fits_a_phone(page):

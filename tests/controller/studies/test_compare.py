@@ -204,3 +204,21 @@ def test_the_manual_the_types_and_the_stored_file_name_the_same_fields(compariso
         ("The precision", fields.Precision, SeedPlan(10, 1).describe([0, 1])),
     ):
         assert documented(heading) == set(kind.__annotations__) == set(written)
+
+
+def test_cruise_control_gets_an_arm_of_humans_at_the_same_time_step(tmp_path, trips_in):
+    overrides = {"steps": 4, "sumo.devices": False, "vehicles.cavs": "acc"}
+    summary = controller.compare(
+        "steady", tmp_path, seeds=1, split=False, overrides=overrides, keep=True, report=False, jobs=1
+    ).summary
+    runs = {arm: controller.load_run(tmp_path / "runs/00000" / arm) for arm in summary["arms"]}
+    trips = {arm: trips_in(run.folder / "sumo/tripinfo.xml").values() for arm, run in runs.items()}
+    cruising = {arm: any("acc" in trip["vType"] for trip in own) for arm, own in trips.items()}
+    assert cruising == {"uncontrolled": True, "controlled": True, "human_following": False}
+    assert {run.scenario.sumo.step_s for run in runs.values()} == {0.2}
+    lost = {
+        arm: sum(float(t["timeLoss"]) + float(t["departDelay"]) for t in own) for arm, own in trips.items()
+    }
+    assert summary["following_pct"] == pytest.approx(
+        100 * (lost["uncontrolled"] / lost["human_following"] - 1)
+    )

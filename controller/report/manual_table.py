@@ -1,0 +1,47 @@
+"""A weave's simulated traffic beside what the Highway Capacity Manual expects of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from controller.cosim.fields import ManualFigures
+from controller.report.text import MISSING, Table, exists, number
+from sumo_net.hcm import EDITION, level_of_service
+
+MEASURES = ("speed_kmh", "density_pc_km_lane", "travel_time_s", "peak_flow_vph")
+_LABELS = {
+    "speed_kmh": ("Speed, km/h", ".1f"),
+    "density_pc_km_lane": ("Density, passenger cars per km and lane", ".1f"),
+    "travel_time_s": ("Travel time from gore to gore, s", ".1f"),
+    "peak_flow_vph": ("Flow in the busiest five minutes, veh/h", ",.0f"),
+}
+
+
+def manual_table(simulated: Mapping[str, Mapping[str, Any]], manual: ManualFigures | None) -> Table:
+    """`simulated` has the MEASURES of each column, by its title."""
+    columns = {**simulated, "The manual": manual} if manual else simulated
+    rows = [
+        [label, *(number(column.get(name), spec) for column in columns.values())]
+        for name, (label, spec) in _LABELS.items()
+    ]
+    rows.insert(2, ["Level of service", *map(_level, columns.values())])
+    if manual:
+        rows.append(["Capacity, veh/h", *[MISSING] * len(simulated), number(manual["capacity_vph"], ",.0f")])
+    return Table(["In the weave", *columns], rows)
+
+
+def manual_note(manual: ManualFigures | None) -> str:
+    grades = "The level of service grades density from A, free flow, to F, a jam. A truck counts as two cars."
+    if manual is None:
+        return (
+            f"{grades} The Highway Capacity Manual's figures are left out, as we apply its method only to a weave "
+            "within its range of length and speed, with one auxiliary lane between two one-lane ramps."
+        )
+    return (
+        f"{grades} The manual is the {EDITION}, applied to the mean volumes that passed. Where demand varies or "
+        "queues form, its speed and density are only a rough guide."
+    )
+
+
+def _level(column: Mapping[str, Any]) -> str:
+    density = column["density_pc_km_lane"]
+    return column.get("los") or (level_of_service(density) if exists(density) else MISSING)

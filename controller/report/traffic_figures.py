@@ -1,0 +1,121 @@
+"""A weave's traffic as engineers draw it. Each figure has a column for each run, so arms stand side by side."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from controller.cosim.pictures import CELL_M
+from controller.report.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    PURPLE,
+    RED,
+    SKY,
+    Captioned,
+    new_figure,
+    styled,
+)
+from controller.report.run_text import MOVEMENT_NAMES
+from controller.studies.compare_pictures import Picture
+
+Columns = Mapping[str, Picture]  # by title
+_COLOURS = {"enter": GREEN, "exit": PURPLE, "through": SKY, "lane2": GREY}
+
+
+def traffic_figures(
+    columns: Columns, capacity_vph: float | None, of_speeds: str = "", of_rest: str = ""
+) -> Iterator[Captioned]:
+    """`of_speeds` and `of_rest` are sentences that say which seeds the pictures show."""
+    column_s = next(iter(columns.values()))["column_s"]
+    yield Captioned(
+        "speeds",
+        "Speed in each lane, by time and place. Traffic drives up the page, and the weave starts at the dashed "
+        f"line. Red is a jam, and in grey cells no vehicle was seen. {of_speeds}".strip(),
+        partial(_speeds_figure, columns),
+    )
+    yield Captioned(
+        "flow_density",
+        f"Flow against density in the weave, with a point for every {column_s:g} s. In free flow the points lie "
+        f"on a rising line, and in a jam they fall away to the right of it. {of_rest}".strip(),
+        partial(_flow_density_figure, columns, capacity_vph),
+    )
+    if any(picture["changes_an_hour"] for picture in columns.values()):
+        yield Captioned(
+            "lane_changes",
+            f"Where vehicles change lane, from the merge gore to the exit. {of_rest}".strip(),
+            partial(_lane_changes_figure, columns),
+        )
+
+
+@styled
+def _speeds_figure(columns: Columns) -> Figure:
+    lanes = sorted({lane for picture in columns.values() for lane in picture["lanes"]}, reverse=True)
+    figure, panels = new_figure(len(lanes), len(columns), height=1.55, sharex=True, sharey=True)
+    grid = np.array(panels, dtype=object).reshape(len(lanes), len(columns))
+    for axes in panels:
+        axes.grid(False)
+        axes.set_facecolor("#c9ced3")
+    for column, (title, picture) in zip(grid.T, columns.items(), strict=True):
+        for lane, speeds in zip(picture["lanes"], picture["speeds_kmh"], strict=True):
+            image = _speed_panel(column[lanes.index(lane)], picture, np.array(speeds, dtype=float))
+        column[0].set_title(title)
+        column[-1].set(xlabel="Minutes from the start", xlim=(0, picture["duration_s"] / 60))
+    for lane, axes in zip(lanes, grid[:, 0], strict=True):
+        axes.set_ylabel(
+            f"Lane {lane}" if lane > 0 else "On-ramp and\nauxiliary lane" + f" {1 - lane}" * (lane < 0)
+        )
+    figure.supylabel("Metres past the merge gore", fontsize="medium")
+    figure.colorbar(image, ax=panels, label="Speed, km/h", aspect=30, pad=0.015, extend="max")
+    return figure
+
+
+def _speed_panel(axes: Any, picture: Picture, speeds: np.ndarray) -> Any:
+    cells, columns = speeds.shape
+    extent = (0, columns * picture["column_s"] / 60, picture["from_m"], picture["from_m"] + cells * CELL_M)
+    axes.axhline(0, color=BLACK, linewidth=0.7, linestyle="--")
+    colours = {"cmap": "RdYlBu", "vmin": 0, "vmax": picture["speed_limit_kmh"]}
+    return axes.imshow(
+        speeds, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours
+    )
+
+
+@styled
+def _flow_density_figure(columns: Columns, capacity_vph: float | None) -> Figure:
+    figure, panels = new_figure(1, len(columns), height=3, sharex=True, sharey=True)
+    for axes, (title, picture) in zip(panels, columns.items(), strict=True):
+        points = picture["density_veh_km_lane"], picture["flow_vph"]
+        axes.plot(*points, "o", color=BLUE, markersize=4, markeredgewidth=0, alpha=0.6)
+        axes.set(title=title, xlabel="Density, vehicles per km and lane")
+        if capacity_vph:
+            axes.axhline(capacity_vph, color=RED, linestyle="--", label="The manual's capacity")
+    panels[0].update_datalim([(0, 0)])
+    panels[0].set(ylabel="Flow in all lanes, veh/h", xlim=(0, None), ylim=(0, None))
+    if capacity_vph:
+        panels[-1].legend(loc="lower right")
+    return figure
+
+
+@styled
+def _lane_changes_figure(columns: Columns) -> Figure:
+    figure, panels = new_figure(1, len(columns), height=2.8, sharex=True, sharey=True)
+    bars, width_m = {}, 0.0
+    for axes, (title, picture) in zip(panels, columns.items(), strict=True):
+        below: Any = 0
+        for movement, colour in _COLOURS.items():
+            if counts := picture["changes_an_hour"].get(movement):
+                width_m = picture["length_m"] / len(counts)
+                middles = (np.arange(len(counts)) + 0.5) * width_m
+                bars[MOVEMENT_NAMES[movement]] = axes.bar(
+                    middles, counts, 0.94 * width_m, below, color=colour
+                )
+                below = below + np.array(counts)
+        axes.set(title=title, xlabel="Metres past the merge gore", xlim=(0, picture["length_m"]))
+    panels[0].use_sticky_edges = False
+    panels[0].set(ylabel=f"Lane changes an hour\nin each {width_m:.0f} m", ylim=(0, None))
+    figure.legend(bars.values(), bars, loc="outside upper center", ncols=4)
+    return figure
