@@ -14,7 +14,10 @@ WHITESPACE = r"\s+"
 _FEWEST_COLUMNS = 4
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # in order of trust, as a comma may be a decimal mark
 # UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _NUMBERS = {
     decimal: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{decimal}]\d*)?([eE][-+]?\d+)?")
     for decimal, group in (".,", ",.")
@@ -52,16 +55,22 @@ def find_dialect(path: Path, head: bytes) -> Dialect:
     lines = re.split(r"\r\n|\r|\n", text)[: -1 if len(head) == HEAD_BYTES else None][:2000]
     tables = {separator: [_cells(line, separator) for line in lines] for separator in _SEPARATORS}
     widths = {
-        separator: Counter(len(row) for row in rows if len(row) >= _FEWEST_COLUMNS and _is_data(row)).most_common(1)
+        separator: Counter(
+            len(row) for row in rows if len(row) >= _FEWEST_COLUMNS and _is_data(row)
+        ).most_common(1)
         for separator, rows in tables.items()
     }
     most = max((found[0][1] for found in widths.values() if found), default=0)
     if not most:
-        raise InputError(f"{path} has no rows of id, time, position and lane. Give a table, or SUMO's FCD output.")
+        raise InputError(
+            f"{path} has no rows of id, time, position and lane. Give a table, or SUMO's FCD output."
+        )
     separator = next(name for name, found in widths.items() if found and found[0][1] >= 0.6 * most)
     rows, width = tables[separator], widths[separator][0][0]
     first = next(n for n, row in enumerate(rows) if len(row) >= _FEWEST_COLUMNS and _is_data(row))
-    above = [n for n in range(first) if sum(map(bool, rows[n])) >= _FEWEST_COLUMNS and len(rows[n]) >= width - 1]
+    above = [
+        n for n in range(first) if sum(map(bool, rows[n])) >= _FEWEST_COLUMNS and len(rows[n]) >= width - 1
+    ]
     # A line of units under the header has the shorter words.
     top = max(above[-2:], key=lambda n: len(set(rows[n])) + len("".join(rows[n])) / 1000, default=None)
     header = [str(n + 1) for n in range(width)] if top is None else rows[top]
@@ -86,10 +95,16 @@ def decimal_mark(path: Path, dialect: Dialect) -> str:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == WHITESPACE:
         return [cell.strip('"') for cell in line.split()]
-    return [cell.strip() for cell in next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True), [])]
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True), [])
+    ]
 
 
 def _is_data(row: list[str]) -> bool:
-    return sum(bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,:eE+ '’\xa0\u202f/T-]*", cell)) for cell in row) >= 2 and not (
-        row[0].startswith("#") or sum(bool(re.search(r"[^\W\d_]{3} ", cell + " ")) for cell in row) > len(row) - 2
+    return sum(
+        bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,:eE+ '’\xa0\u202f/T-]*", cell)) for cell in row
+    ) >= 2 and not (
+        row[0].startswith("#")
+        or sum(bool(re.search(r"[^\W\d_]{3} ", cell + " ")) for cell in row) > len(row) - 2
     )

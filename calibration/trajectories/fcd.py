@@ -23,11 +23,15 @@ class _Reader:
         self._path, self._now = path, 0.0
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler = self._root
-        self.parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are refused. Remove the DOCTYPE.")
+        self.parser.EntityDeclHandler = lambda *_: self._refuse(
+            "XML entities are refused. Remove the DOCTYPE."
+        )
 
     def _root(self, tag: str, _: dict[str, str]) -> None:
         if tag != "fcd-export":
-            self._refuse(f"the root is <{tag[:40]}>, not <fcd-export>. Give the file that --fcd-output wrote.")
+            self._refuse(
+                f"the root is <{tag[:40]}>, not <fcd-export>. Give the file that --fcd-output wrote."
+            )
         self.parser.StartElementHandler = self._element
 
     def _element(self, tag: str, attributes: dict[str, str]) -> None:
@@ -43,7 +47,9 @@ class _Reader:
                 parts = attributes["time"].split(":")[::-1]  # seconds, or [days:]hours:minutes:seconds
                 self._now = sum(float(part) * s for part, s in zip(parts, (1, 60, 3600, 86400), strict=False))
         except KeyError as error:
-            self._refuse(f"<{tag}> has no {error.args[0]}. Run SUMO with lane and pos in fcd-output.attributes.")
+            self._refuse(
+                f"<{tag}> has no {error.args[0]}. Run SUMO with lane and pos in fcd-output.attributes."
+            )
         except ValueError:
             self._refuse(f"<{tag}> has a time or pos that is not a number. Correct it.")
 
@@ -63,7 +69,9 @@ def read_fcd(path: Path, show: Progress) -> Rows:
         except InputError:
             raise
         except (expat.ExpatError, LookupError, ValueError) as error:
-            raise InputError(f"{path} is not well-formed XML: {error}. Let SUMO finish writing it.") from error
+            raise InputError(
+                f"{path} is not well-formed XML: {error}. Let SUMO finish writing it."
+            ) from error
     if not reader.vehicle:
         raise InputError(f"{path} holds no vehicle. Check SUMO's fcd-output options.")
     return Rows(

@@ -17,7 +17,12 @@ _NGSIM_WIDTH = 18
 _NGSIM_BY_NUMBER = {"id": 0, "time": 1, "clock": 3, "position": 5, "kind": 10, "lane": 13}
 _NGSIM = {"id": "vehicleid", "time": "frameid", "position": "localy", "lane": "laneid"}
 _NGSIM |= {"clock": "globaltime", "kind": "vclass", "location": "location"}
-_FCD = {"id": "(vehicle)?id", "time": "(timestep)?time", "position": "(vehicle)?pos", "lane": "(vehicle)?lane"}
+_FCD = {
+    "id": "(vehicle)?id",
+    "time": "(timestep)?time",
+    "position": "(vehicle)?pos",
+    "lane": "(vehicle)?lane",
+}
 _FCD |= {"kind": "(vehicle)?type"}
 _PLAIN = {
     "id": "id|(vehicle|track)(id)?",

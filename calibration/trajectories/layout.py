@@ -57,7 +57,9 @@ def lay_out(site: Site) -> Layout:
 
 def section_layout(net: Net, section: Section, window_m: float, flicker_s: float = 0.0) -> Layout:
     """SUMO gives a position along each lane, so every lane gets the distance at which it starts."""
-    places: dict[str, Place | None] = {lane.getID(): None for edge in net.getEdges() for lane in edge.getLanes()}
+    places: dict[str, Place | None] = {
+        lane.getID(): None for edge in net.getEdges() for lane in edge.getLanes()
+    }
 
     def add(stretch: Stretch, start_m: float, numbers: dict[int, int]) -> None:
         for index, number in numbers.items():
@@ -71,7 +73,11 @@ def section_layout(net: Net, section: Section, window_m: float, flicker_s: float
     start_m = -sum(stretch.length_m for stretch in section.approach)
     for stretch in (*section.approach, *section.weave, section.downstream):
         auxiliary = dict.fromkeys(range(stretch.lanes[0]) if stretch in section.weave else (), AUXILIARY)
-        add(stretch, round(start_m, 6), auxiliary | {index: n for n, index in enumerate(stretch.lanes, start=1)})
+        add(
+            stretch,
+            round(start_m, 6),
+            auxiliary | {index: n for n, index in enumerate(stretch.lanes, start=1)},
+        )
         start_m += stretch.length_m
     return Layout(section.length_m, len(section.gore.lanes), window_m, flicker_s, places)
 
@@ -92,7 +98,9 @@ def _choose_section(found: Survey, name: str | None, path: Path) -> Section:
         return found.sections[0]
     if name is None or name not in sections:
         problem = f"has {len(sections)} weaves" if name is None else f"has no weave named '{name}'"
-        raise InputError(f"{path} {problem}. Name one with --set section=NAME. {suggest(name or '', sections)}")
+        raise InputError(
+            f"{path} {problem}. Name one with --set section=NAME. {suggest(name or '', sections)}"
+        )
     return sections[name]
 
 
@@ -100,7 +108,9 @@ def _window_of_run(net: Path, section: Section) -> float | None:
     """In the folder of one of our runs, lanes are read where that run read them."""
     try:
         summary = json.loads((net.absolute().parent.parent / "summary.json").read_bytes())
-        return next(float(part["approach_m"]) for part in summary["sections"] if part["section"] == section.name)
+        return next(
+            float(part["approach_m"]) for part in summary["sections"] if part["section"] == section.name
+        )
     except (OSError, ValueError, KeyError, TypeError, StopIteration):
         return None
 

@@ -27,7 +27,9 @@ class Behaviour(Counts):
     exit_in_lane_1: int  # where lanes are read
     ramp_to_ramp: int  # counted in `enter`, and not in `exit`
     lane_speeds_kmh: list[float]  # between the gores: the auxiliary lane, then lanes 1, 2, ...
-    mainline_changes_per_km: float  # of vehicles that neither enter nor exit, from the line to the diverge gore
+    mainline_changes_per_km: (
+        float  # of vehicles that neither enter nor exit, from the line to the diverge gore
+    )
 
 
 def counts(passages: pd.DataFrame) -> Counts:
@@ -111,7 +113,11 @@ def observations_table(passages: pd.DataFrame, interval_s: float, sample_share: 
                 name: round(by_movement[movement] / others, 4) if others else math.nan
                 for name, movement in (("n_enter", "enter"), ("n_exit", "exit"), ("n_2", "lane2"))
             }
-            | {"stay_share": round(share, 4), "stay_share_low": round(low, 4), "stay_share_high": round(high, 4)}
+            | {
+                "stay_share": round(share, 4),
+                "stay_share_low": round(low, 4),
+                "stay_share_high": round(high, 4),
+            }
             | {"vehicles": seen["through"], "other_vehicles": others, **seen}
             | {f"{name}_vph": round(hourly(n, end_s - start_s, sample_share), 1) for name, n in flows.items()}
         )

@@ -95,7 +95,11 @@ def _time_at_gore(tracks: Tracks, before: Indices, after: Indices) -> NDArray[np
 def _periods(tracks: Tracks) -> NDArray[np.intp]:
     """Numbers, from 1 and in order of time, each recording and each part of one between long pauses."""
     spans = pd.DataFrame(
-        {"recording": tracks.recording, "start": tracks.time_s[tracks.first], "end": tracks.time_s[tracks.last]}
+        {
+            "recording": tracks.recording,
+            "start": tracks.time_s[tracks.first],
+            "end": tracks.time_s[tracks.last],
+        }
     )
     spans["opened"] = spans.groupby("recording")["start"].transform("min")
     spans = spans.sort_values(["opened", "recording", "start"])

@@ -39,7 +39,9 @@ class Traffic:
         return self.passages[self.passages["left_out"] == ""]
 
 
-def read_traffic(path: Path, source: str | Path | None, overrides: Mapping[str, Any], progress: bool) -> Traffic:
+def read_traffic(
+    path: Path, source: str | Path | None, overrides: Mapping[str, Any], progress: bool
+) -> Traffic:
     with open_rows(path) as (stream, _):
         head = stream.read(HEAD_BYTES)
     is_xml = head.decode(encoding_of(head), errors="replace").lstrip().startswith("<")
@@ -57,14 +59,18 @@ def read_traffic(path: Path, source: str | Path | None, overrides: Mapping[str, 
     return traffic
 
 
-def _usual_site(path: Path, dialect: Dialect | None, overrides: Mapping[str, Any]) -> tuple[str | Path, list[str]]:
+def _usual_site(
+    path: Path, dialect: Dialect | None, overrides: Mapping[str, Any]
+) -> tuple[str | Path, list[str]]:
     if dialect is None or is_fcd(dialect):
         if net := network_in(path.parent):
             return net, []
         raise InputError(f"{path} is XML or SUMO's output. Give --site the run's folder, or its .net.xml.")
     if is_ngsim(dialect) and not any(key.lower().endswith("gore_m") for key in overrides):
         return "us101", ["No --site was given, so these NGSIM trajectories are taken to be those of US-101."]
-    raise InputError(f"Say where the weave lies in {path}: give --site a site file, as in docs/trajectories.md.")
+    raise InputError(
+        f"Say where the weave lies in {path}: give --site a site file, as in docs/trajectories.md."
+    )
 
 
 def _require_passages(path: Path, traffic: Traffic) -> None:
@@ -77,7 +83,9 @@ def _require_passages(path: Path, traffic: Traffic) -> None:
     if not on_mainline.any():
         raise InputError(f"No track in {path} starts on the mainline. Check the site's [lanes].")
     reason = LEFT_OUT[passages["left_out"][on_mainline][~counted].mode()[0]]
-    start_m, end_m = (np.median(tracks.position_m[points[on_mainline]]) for points in (tracks.first, tracks.last))
+    start_m, end_m = (
+        np.median(tracks.position_m[points[on_mainline]]) for points in (tracks.first, tracks.last)
+    )
     raise InputError(
         f"Only {counted.sum():,} of {len(counted):,} mainline tracks in {path} can be counted; most are {reason}. "
         f"A typical track runs from {start_m:.0f} m to {end_m:.0f} m past the merge gore, and it must reach from "

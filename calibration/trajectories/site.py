@@ -103,7 +103,9 @@ def load_site(source: str | Path, overrides: Mapping[str, Any]) -> Site:
     name = source.strip().lower().replace("-", "") if isinstance(source, str) else ""
     path = built_in.get(name, Path(source))
     if not path.suffix and not os.path.exists(path):  # noqa: PTH110 (Path's raises)
-        raise InputError(f"No site is named '{source}'. {suggest(str(source), built_in)} Or give a site file.")
+        raise InputError(
+            f"No site is named '{source}'. {suggest(str(source), built_in)} Or give a site file."
+        )
     if os.path.isdir(path) and (net := network_in(path)) is None:  # noqa: PTH112
         raise InputError(f"{path} does not hold exactly one .net.xml. Give --site the network's own file.")
     data: dict[str, Any]
@@ -111,7 +113,9 @@ def load_site(source: str | Path, overrides: Mapping[str, Any]) -> Site:
         net = network_in(path) if path.is_dir() else path
         data = {"name": str(net and net.name).split(".")[0], "net": str(net)}
     else:
-        data = {"name": path.stem[:200]} | {key.lower(): value for key, value in read_toml(path, FORMAT).items()}
+        data = {"name": path.stem[:200]} | {
+            key.lower(): value for key, value in read_toml(path, FORMAT).items()
+        }
         if isinstance(data.get("net"), str):
             data["net"] = str(users_path(data["net"], path.parent))
     for key, value in overrides.items():

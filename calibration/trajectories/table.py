@@ -42,7 +42,9 @@ def read_table(path: Path, dialect: Dialect, site: Site, show: Progress) -> Rows
         partial = blanks.index[blanks.between(1, 2)]  # more is an empty line, or a step with no vehicle
         gaps, first_gap = gaps + len(partial), first_gap or int(min(partial, default=0))
         for role, column in piece[blanks == 0].items():
-            pieces[str(role)].append(_numbered(column, names[str(role)]) if role in _NAMED else column.to_numpy())
+            pieces[str(role)].append(
+                _numbered(column, names[str(role)]) if role in _NAMED else column.to_numpy()
+            )
     _require_one_location(path, site, places)
     if not sum(map(len, pieces["id"])):
         raise InputError(f"{path} has no row with an id, a time, a position and a lane. Check its columns.")
@@ -61,7 +63,9 @@ def read_table(path: Path, dialect: Dialect, site: Site, show: Progress) -> Rows
         column_of.get("recording"),
     )
     if gaps:
-        rows.notes.append(f"{gaps:,} row(s) with a blank value were passed over; the first is line {first_gap}.")
+        rows.notes.append(
+            f"{gaps:,} row(s) with a blank value were passed over; the first is line {first_gap}."
+        )
     if form.is_ngsim:
         rows.trucks = (_NGSIM_TRUCK,)
     if "clock" in column_of and (periods := ngsim_periods(rows.time_s, column_of["clock"])):
@@ -71,7 +75,9 @@ def read_table(path: Path, dialect: Dialect, site: Site, show: Progress) -> Rows
     return rows
 
 
-def _pieces(path: Path, dialect: Dialect, form: Format, decimal: str, show: Progress) -> Iterator[pd.DataFrame]:
+def _pieces(
+    path: Path, dialect: Dialect, form: Format, decimal: str, show: Progress
+) -> Iterator[pd.DataFrame]:
     """The columns that we need, indexed by line. All are parsed, so that a row with a cell too many is noticed."""
     width = len(dialect.header)
     with open_rows(path) as (stream, how_far), warnings.catch_warnings():
@@ -98,7 +104,11 @@ def _pieces(path: Path, dialect: Dialect, form: Format, decimal: str, show: Prog
                 _require_aligned(path, piece, dialect, form)
                 show(*how_far())
                 chosen = pd.DataFrame({role: piece[column] for role, column in form.columns.items()})
-                yield chosen[chosen["lane"] != dialect.header[form.columns["lane"]]] if dialect.has_header else chosen
+                yield (
+                    chosen[chosen["lane"] != dialect.header[form.columns["lane"]]]
+                    if dialect.has_header
+                    else chosen
+                )
         except pd.errors.ParserError as error:
             found = re.search(r"(?:in line|at row) (\d+)", str(error))
             line = f", near line {int(found[1]) + dialect.first_line - 1}" if found else ""
@@ -137,7 +147,9 @@ def _same_place(one: str, other: str) -> bool:
 def _require_one_location(path: Path, site: Site, places: Counter[str]) -> None:
     listed = ", ".join(name[:30] for name, _ in places.most_common(10))
     if places and site.location and not any(_same_place(name, site.location) for name in places):
-        raise InputError(f"{path} has no row at the location {site.location}, only at {listed}. Give its --site.")
+        raise InputError(
+            f"{path} has no row at the location {site.location}, only at {listed}. Give its --site."
+        )
     if len(places) > 1 and not site.location:
         raise InputError(f"{path} holds several locations: {listed}. Choose one with --set location=NAME.")
 
@@ -167,7 +179,9 @@ def _numbers(path: Path, piece: pd.DataFrame, role: str, decimal: str, form: For
         wrong = values.isna() & piece["lane"].notna()[values.index] & piece["id"].notna()[values.index]
         if role != "clock" and wrong.any():
             line = wrong.idxmax()
-            raise InputError(f"{path}, line {line}: the {role} '{text[line][:40]}' is not a number. Correct it.")
+            raise InputError(
+                f"{path}, line {line}: the {role} '{text[line][:40]}' is not a number. Correct it."
+            )
     if (huge := values.abs() > _LARGEST).any():
         raise InputError(f"{path}, line {huge.idxmax()}: the {role} is out of range. Correct it.")
     return values.reindex(piece.index)

@@ -101,8 +101,12 @@ def _place(rows: Rows, layout: Layout, site: Site) -> tuple[NDArray[np.int8], ND
     for name, line in zip(rows.lanes.numbers, rows.lanes.first_lines, strict=True):
         key = name if site.net else label(name)
         if key not in layout.places and not key.startswith(":"):
-            advice = "Give the network that was run." if site.net else "List it under [lanes], or check --site."
-            raise InputError(f"{rows.path}, line {line}: the site {site.name} has no lane '{name[:40]}'. {advice}")
+            advice = (
+                "Give the network that was run." if site.net else "List it under [lanes], or check --site."
+            )
+            raise InputError(
+                f"{rows.path}, line {line}: the site {site.name} has no lane '{name[:40]}'. {advice}"
+            )
         table.append(layout.places.get(key) or (_ELSEWHERE, 0.0, 0.0))
     lane, offset_m, scale = np.array(table).T
     return lane.astype(np.int8)[rows.lane], offset_m[rows.lane] + scale[rows.lane] * rows.position_m

@@ -7,12 +7,12 @@ from typing import Any
 
 from controller.cosim.models import model_on_road, range_warnings, scripted_demand
 from controller.game import equilibria
-from controller.game.general import GeneralModel, costs_at
-from scenarios.demand import scripted_flows
-from scenarios.plan import Rules
 from controller.game.costs import Coefficients
 from controller.game.fleet import Mix
+from controller.game.general import GeneralModel, costs_at
+from scenarios.demand import scripted_flows
 from scenarios.load import load_scenario
+from scenarios.plan import Rules
 from scenarios.settings import Scenario
 
 _MOST_AS_PERCENT = 100.5

@@ -78,7 +78,9 @@ def test_a_road_that_never_breaks_down_gives_a_lower_bound():
 def test_demand_rises_in_the_scenarios_proportions(name):
     scenario = load_scenario(name, {"road.mainline_lanes": 3})
     rising = rising_demand(scenario)
-    usual, raised = (np.array(list(vars(planned_flows(one)[0]).values())) for one in (scenario, rising.scenario))
+    usual, raised = (
+        np.array(list(vars(planned_flows(one)[0]).values())) for one in (scenario, rising.scenario)
+    )
     total = raised.sum(axis=0)
     assert raised[:, 30] / total[30] == pytest.approx(usual.sum(axis=1) / usual.sum())
     assert total[[0, -1]] / rising.hcm_capacity_vph == pytest.approx([0.4, 2])
