@@ -38,6 +38,11 @@ def load_coefficients(source: str | Path, base: Path = Path()) -> Costs:
             f"No coefficients are named '{source}'. {suggest(str(source), ['published', *shipped])}"
         )
     data = {key.lower(): value for key, value in read_toml(path, GENERAL_FORMAT).items()}
+    if data.get("format") == GENERAL_FORMAT and "general" not in data:
+        raise InputError(
+            f"{path} says format = 2 but has no [general] table, so it may be from a newer release. "
+            "Upgrade sumo-weave, or set format = 1 if it holds alpha ... rho."
+        )
     costs = data.pop("costs", {})
     loose = {key: value for key, value in data.items() if key not in ("format", "fit")}
     if not isinstance(costs, dict) or not (costs or set(loose) - {"fitted_on"}):

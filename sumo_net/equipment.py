@@ -27,12 +27,16 @@ def is_configured(device: str, folder: Path, options: Mapping[str, str]) -> bool
 
 def equip_everyone(device: str, folder: Path, options: Mapping[str, str]) -> dict[str, str]:
     """Edit the copies in `folder` so that no vehicle lacks the device, and return the options for that."""
+    probability, deterministic = f"device.{device}.probability", f"device.{device}.deterministic"
+    types_draw = False
     for path, root in _copies(device, folder):
         for parameter in _parameters(device, root):
             parameter.set("value", "1")
+            types_draw |= parameter.get("key") == probability
         write_xml(path, root)
-    probability, deterministic = f"device.{device}.probability", f"device.{device}.deterministic"
     unset = options.get(probability, "-").startswith("-")
+    if unset and types_draw and f"device.{device}.explicit" not in options:
+        return {}  # `deterministic` would stop those draws, and the output option equips the other types
     return {probability: "1", deterministic: str(unset or is_on(options, deterministic)).lower()}
 
 

@@ -42,7 +42,20 @@ def trim_statistics(root: Element, options: Mapping[str, str], finished_trips: M
         root[:] = [part for part in root if part.tag.removesuffix("Statistics") not in _TRIP_STATISTICS]
     elif not wants_unfinished(options):
         for part in root.findall("vehicleTripStatistics"):
-            part.attrib |= finished_trips
+            # The totals are the only ones that human-readable-time spells as a clock does.
+            part.attrib |= {
+                name: _as_clock(value) if ":" in part.get(name, "") else value
+                for name, value in finished_trips.items()
+            }
+
+
+def _as_clock(seconds: str) -> str:
+    whole, _, fraction = seconds.partition(".")
+    minutes, second = divmod(int(whole), 60)
+    hours, minute = divmod(minutes, 60)
+    days, hour = divmod(hours, 24) if int(whole) > 86400 else (0, hours)
+    part = f".{fraction[:3]}" if fraction.strip("0") else ""
+    return f"{f'{days}:' if days else ''}{hour:02d}:{minute:02d}:{second:02d}{part}"
 
 
 def wants_unfinished(options: Mapping[str, str]) -> bool:

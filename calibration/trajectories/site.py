@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from scenarios.settings import OneOrMore, Settings, Word
+from scenarios.keys import OneOrMore, Settings, Word
 from scenarios.toml_files import read_toml, users_path, validate
 from sumo_net.support.errors import InputError, suggest
 
@@ -31,9 +31,9 @@ Name = Annotated[str, BeforeValidator(str)]
 
 
 class Lanes(Settings):
-    mainline: OneOrMore[Label] = []  # from the ramps' side outwards
-    auxiliary: OneOrMore[Label] = []  # the lane between the gores, and both ramps
-    ignore: OneOrMore[Label] = []
+    mainline: OneOrMore[Label] = Field(default=[])  # from the ramps' side outwards
+    auxiliary: OneOrMore[Label] = Field(default=[])  # the lane between the gores, and both ramps
+    ignore: OneOrMore[Label] = Field(default=[])
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:
@@ -77,6 +77,7 @@ class Site(Settings):
     section: Name | None = None
     window_m: float | None = Field(default=None, gt=0, le=5000)
     sample_share: float = Field(default=1, gt=0, le=1)
+    speed_kmh: float | None = Field(default=None, ge=30, le=160)  # the limit, for a replica
     flicker_s: float | None = Field(default=None, ge=0, le=10)
     location: Name | None = None
     trucks: OneOrMore[Label] | None = None

@@ -27,10 +27,12 @@ def take_census(
         int(statistics["vehicles"][name]) for name in ("loaded", "inserted", "waiting")
     )
     undeparted = trips["wait_s"][~trips["departed"]]
+    # One that fell due within the last step has a trip, but SUMO has not yet tried to start it.
+    tried = int((undeparted >= step_s - 1e-6).sum())
     warnings = []
     for counted, theirs, state in (
         (len(trips) - len(undeparted), inserted - probe.gone_before, "put on the road"),
-        (len(undeparted), waiting, "waiting to start at the end"),
+        (tried, waiting, "waiting to start at the end"),
     ):
         if counted != theirs:
             warnings.append(
@@ -39,7 +41,7 @@ def take_census(
             )
 
     known = set(trips.index) if probe.held_at_end or probe.ever_waited else set()
-    not_yet_due = len(set(probe.held_at_end) - known)
+    not_yet_due = len(set(probe.held_at_end) - known) + len(undeparted) - tried
     discarded = max(0, loaded - inserted - waiting - not_yet_due - probe.discarded_before)
     # With a limit under one step, a vehicle can go before it is ever seen waiting.
     dropped = discarded if 0 <= max_wait_s < step_s else min(discarded, len(probe.ever_waited - known))
@@ -61,5 +63,4 @@ def take_census(
             f"SUMO took {causes.total()} vehicle(s) off the road before their destination ({listed}). "
             "Their delay counts up to then, and throughput leaves them out."
         )
-    # One that fell due within the last step never had a chance.
-    return Census(int((undeparted >= step_s).sum()) + dropped, dropped, causes.total(), warnings)
+    return Census(tried + dropped, dropped, causes.total(), warnings)

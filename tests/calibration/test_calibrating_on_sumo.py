@@ -21,7 +21,9 @@ def test_a_small_calibration_holds_out_mixes_and_seeds(tmp_path):
     seen, unseen = result.observations, result.held_out_observations
     assert not set(seen["seed"]) & set(unseen["seed"])
     assert seen[DEMAND].round(3).merge(unseen[DEMAND].round(3)).empty
-    assert (result.summary["share_mixes"], result.summary["held_out"]["refit"]["mixes"]) == (10, 3)
+    jammed = seen[seen["commanded"].isna()].groupby("mix")["over_capacity"].mean() >= 0.5
+    assert len(jammed) == 10 and result.summary["share_mixes"] == (~jammed).sum() >= 8
+    assert result.summary["held_out"]["refit"]["mixes"] == 3
     assert result.summary["held"] == [] and len(result.optima) == 1
     # More entering traffic drives SUMO's drivers out of lane 1, and the fit has to follow them.
     xi = result.predictions.set_index(result.predictions["n_enter"].round(2))["xi"]

@@ -55,16 +55,17 @@ def test_speed_and_density_are_those_of_sumos_edge_data(measured):
 
 def test_lane_changes_are_those_of_sumos_output(measured):
     run, _ = measured
-    changes = ElementTree.parse(next(run.folder.rglob("changes.xml"))).iter("change")
-    sumos = {
+    changes = list(ElementTree.parse(next(run.folder.rglob("changes.xml"))).iter("change"))
+    in_the_gore = [change.get("id") for change in changes if change.get("from").startswith(":approach_end")]
+    sumos = [
         (change.get("id"), int(change.get("to")[-1]), round(float(change.get("pos"))))
         for change in changes
         if change.get("from").startswith("weave_")
-    }
+    ]
     stored = controller.load_run(run.folder).lane_changes
-    assert len(stored) == len(sumos) > 300
+    assert len(stored) == len(sumos) + len(in_the_gore) > 300
     for name, lane, position_m in stored[["id", "to_lane", "position_m"]].itertuples(index=False):
-        assert {(name, lane, round(position_m) + off) for off in (-1, 0, 1)} & sumos
+        assert name in in_the_gore or {(name, lane, round(position_m) + off) for off in (-1, 0, 1)} & set(sumos)
 
 
 def test_the_picture_of_speeds_covers_the_lanes_and_agrees_with_the_mean(measured):

@@ -35,7 +35,8 @@ def test_capacity_and_discharge_are_what_sumos_loops_counted(study):
     before, after = [], []
     for number, (_, run) in enumerate(study.curves[study.curves["arm"] == "uncontrolled"].groupby("seed")):
         folder, onset = study.folder / "runs" / f"{number:05d}", int(run["broken_down"].to_numpy().argmax())
-        flow = loop_counts(folder, ("gore", "on_ramp")).sum(axis=1)
+        # As a queue builds inside the weave, more go in than come out. The flow in it lies halfway.
+        flow = loop_counts(folder, ("gore", "on_ramp", "downstream", "off_ramp")).sum(axis=1) / 2
         before.append(max(flow[step : step + 10].mean() for step in range(onset - 9)))
         after.append(flow[onset : onset + 20].mean())
         speed = loop_counts(folder, ("gore.1",), "speed")[:, 0] * 3.6
@@ -103,7 +104,7 @@ def test_what_cannot_be_measured_is_refused(name, given, words, tmp_path):
 
 def test_known_ramp_to_ramp_traffic_does_not_mislead_the_loops():
     volumes = {"mainline_vph": 2400, "on_ramp_vph": 800, "off_ramp_vph": 800, "ramp_to_ramp_vph": 500}
-    run = controller.run("steady", overrides={"demand": volumes, "steps": 60, "control.commands": "off"})
+    run = controller.run("steady", overrides={"demand": volumes, "steps": 240, "control.commands": "off"})
     # 300 veh/h enter, 300 exit, and 900 of lane 2's 1200 drive on. Read as they are, the loops give 0.4, 0.4, 0.2.
     measured = run.steps[["measured_enter", "measured_exit", "measured_2"]][4:].mean()
-    assert measured.tolist() == pytest.approx([0.2, 0.2, 0.6], abs=0.05)
+    assert measured.tolist() == pytest.approx([0.2, 0.2, 0.6], abs=0.03)

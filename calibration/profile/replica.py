@@ -1,0 +1,120 @@
+"""A scenario that copies an observed site: its geometry, its volumes, and any queue from downstream."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.trajectories.measures import hourly, lane_speeds
+from calibration.trajectories.passages import points_of
+from calibration.trajectories.reading import Traffic
+from scenarios.load import load_scenario, replace_tables
+from scenarios.settings import Scenario
+from sumo_net.build import binding_distance
+from sumo_net.support.errors import InputError
+
+INTERVAL_S, WARMUP_STEPS, STEPS_A_SPEED = 30, 8, 2
+LONGEST_S = 3600.0
+# A site that runs below this share of its limit is taken to stand in a queue from downstream.
+CONGESTED = 0.6
+# Traffic cannot be put on the road as a queue, so lower limits during part of the warm-up build one.
+_QUEUING_STEPS, _QUEUING_FACTOR = 6, 0.5
+_SLOWEST_KMH, _FEWEST_VEHICLES = 5.0, 100
+
+
+@dataclass(frozen=True)
+class Replica:
+    """`speeds_kmh` has a row for each minute and a column for each mainline lane. It is empty in free flow."""
+
+    base: Scenario
+    speeds_kmh: list[list[float]]
+    window_m: float
+
+    def scenario(self, slowing: float) -> Scenario:
+        """With limits beyond the weave that are `slowing` times the observed speeds."""
+        if not self.speeds_kmh:
+            return self.base
+        speeds = np.array(self.speeds_kmh) * slowing
+        rows = {0: speeds.mean(axis=0) * _QUEUING_FACTOR, _QUEUING_STEPS: speeds[0]}
+        rows |= {WARMUP_STEPS + STEPS_A_SPEED * minute: row for minute, row in enumerate(speeds) if minute}
+        limits = [
+            {"step": step, "speed_kmh": row.clip(_SLOWEST_KMH, self.base.road.speed_kmh).round().tolist()}
+            for step, row in rows.items()
+        ]
+        return replace_tables(self.base, {"road.downstream_speeds": limits})
+
+
+def one_period(traffic: Traffic, period: int) -> pd.DataFrame:
+    """The vehicles of one recording, up to an hour of it."""
+    counted = traffic.counted
+    vehicles = counted[counted["period"] == period]
+    if len(vehicles) < _FEWEST_VEHICLES:
+        sizes = ", ".join(f"{name}: {n}" for name, n in counted["period"].value_counts().head(20).items())
+        raise InputError(
+            f"Period {period} has {len(vehicles)} vehicles, and a fit needs {_FEWEST_VEHICLES}. "
+            f"Choose another with --period. The vehicles in each are {sizes}."
+        )
+    return vehicles[vehicles["gore_time_s"] <= vehicles["gore_time_s"].min() + LONGEST_S]
+
+
+def halves(vehicles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Every other vehicle of each movement, in order of time: those to fit on, and those left out."""
+    place = vehicles.sort_values("gore_time_s", kind="stable").groupby("movement").cumcount()
+    first = (place % 2 == 0).reindex(vehicles.index)
+    return vehicles[first], vehicles[~first]
+
+
+def make_replica(traffic: Traffic, vehicles: pd.DataFrame, fitted_on: pd.DataFrame) -> Replica:
+    """Volumes come from all the `vehicles`. Speeds, which are scored, come from those `fitted_on` alone."""
+    site, layout = traffic.site, traffic.layout
+    if site.speed_kmh is None:
+        raise InputError("A replica needs the road's speed limit. Give it with --set speed_kmh=100.")
+    start_s, end_s = vehicles["gore_time_s"].min(), vehicles["gore_time_s"].max()
+    minutes = max(1, math.ceil((end_s - start_s) / (STEPS_A_SPEED * INTERVAL_S)))
+
+    def flow(chosen: Any) -> int:
+        return round(hourly(int(chosen.sum()), end_s - start_s, site.sample_share))
+
+    enters, leaves = vehicles["movement"] == "enter", vehicles["movement"] == "exit"
+    # A run reads lanes a little before its approach begins.
+    approach_m = max(50, round(layout.window_m - binding_distance(0, site.speed_kmh)))
+    settings = {
+        "name": site.name,
+        "description": f"A replica of {site.name}, made from its trajectories",
+        "steps": WARMUP_STEPS + STEPS_A_SPEED * minutes,
+        "warmup_steps": WARMUP_STEPS,
+        "road": {
+            "arrivals": "natural",
+            "weave_length_m": round(layout.length_m),
+            "approach_length_m": approach_m,
+            "mainline_lanes": layout.mainline_lanes,
+            "speed_kmh": site.speed_kmh,
+        },
+        "demand": {
+            "mainline_vph": flow(~enters),
+            "on_ramp_vph": flow(enters),
+            "off_ramp_vph": flow(leaves | vehicles["ramp_to_ramp"]),
+            "ramp_to_ramp_vph": flow(vehicles["ramp_to_ramp"]),
+        },
+        "vehicles.truck_share": round(float(vehicles["truck"].mean()), 3),
+        "control.commands": "off",
+    }
+    speeds = _speeds_by_minute(traffic, fitted_on, start_s, minutes)
+    congested = speeds.mean() < CONGESTED * site.speed_kmh
+    return Replica(load_scenario(Scenario(), settings), speeds.tolist() if congested else [], layout.window_m)
+
+
+def _speeds_by_minute(traffic: Traffic, vehicles: pd.DataFrame, start_s: float, minutes: int) -> np.ndarray:
+    """Each lane's mean speed, times the minute's share of the mean. One lane in one minute has too few vehicles."""
+    tracks, layout = traffic.tracks, traffic.layout
+    points = points_of(tracks, vehicles)
+    minute = (tracks.time_s - start_s) // (STEPS_A_SPEED * INTERVAL_S)
+    lanes = pd.Series(lane_speeds(tracks, points, layout, 0, layout.length_m)[1:])
+    lanes = lanes.fillna(lanes.mean())
+    each = pd.DataFrame(
+        lane_speeds(tracks, points & (minute == number), layout, 0, layout.length_m)[1:] for number in range(minutes)
+    )
+    swing = (each / lanes).mean(axis=1).fillna(1.0)
+    return np.outer(swing / swing.mean(), lanes)
