@@ -17,6 +17,10 @@ _HOMES = {
     "load_comparison": "controller.api.comparison",
     "sweep": "controller.api.batches",
     "compare": "controller.api.comparison",
+    "capacity": "controller.api.capacity",
+    "league": "controller.api.league",
+    "load_results": "controller.api.stored",
+    "load_sweep": "controller.api.batches",
     "validate": "controller.api.validation",
     "reproduce": "controller.api.reproduction",
 }

@@ -31,9 +31,10 @@ class Replica:
     base: Scenario
     speeds_kmh: list[list[float]]
     window_m: float
+    halfway_s: float  # on the run's clock
 
-    def scenario(self, slowing: float) -> Scenario:
-        """With limits beyond the weave that are `slowing` times the observed speeds."""
+    def scenario(self, slowing: list[float]) -> Scenario:
+        """With limits beyond the weave that are, in each lane, `slowing` times the observed speeds."""
         if not self.speeds_kmh:
             return self.base
         speeds = np.array(self.speeds_kmh) * slowing
@@ -60,14 +61,14 @@ def one_period(traffic: Traffic, period: int) -> pd.DataFrame:
 
 
 def halves(vehicles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Every other vehicle of each movement, in order of time: those to fit on, and those left out."""
-    place = vehicles.sort_values("gore_time_s", kind="stable").groupby("movement").cumcount()
-    first = (place % 2 == 0).reindex(vehicles.index)
+    """Those that pass in the first half of the time, to fit on, and those of the second, which are left out."""
+    times = vehicles["gore_time_s"]
+    first = times < (times.min() + times.max()) / 2
     return vehicles[first], vehicles[~first]
 
 
-def make_replica(traffic: Traffic, vehicles: pd.DataFrame, fitted_on: pd.DataFrame) -> Replica:
-    """Volumes come from all the `vehicles`. Speeds, which are scored, come from those `fitted_on` alone."""
+def make_replica(traffic: Traffic, vehicles: pd.DataFrame, seed: int) -> Replica:
+    """The volumes and the slow traffic downstream are the replica's inputs, so they come from both halves."""
     site, layout = traffic.site, traffic.layout
     if site.speed_kmh is None:
         raise InputError("A replica needs the road's speed limit. Give it with --set speed_kmh=100.")
@@ -83,6 +84,7 @@ def make_replica(traffic: Traffic, vehicles: pd.DataFrame, fitted_on: pd.DataFra
     settings = {
         "name": site.name,
         "description": f"A replica of {site.name}, made from its trajectories",
+        "seed": seed,
         "steps": WARMUP_STEPS + STEPS_A_SPEED * minutes,
         "warmup_steps": WARMUP_STEPS,
         "road": {
@@ -101,9 +103,10 @@ def make_replica(traffic: Traffic, vehicles: pd.DataFrame, fitted_on: pd.DataFra
         "vehicles.truck_share": round(float(vehicles["truck"].mean()), 3),
         "control.commands": "off",
     }
-    speeds = _speeds_by_minute(traffic, fitted_on, start_s, minutes)
+    speeds = _speeds_by_minute(traffic, vehicles, start_s, minutes)
     congested = speeds.mean() < CONGESTED * site.speed_kmh
-    return Replica(load_scenario(Scenario(), settings), speeds.tolist() if congested else [], layout.window_m)
+    halfway_s = round(WARMUP_STEPS * INTERVAL_S + float(end_s - start_s) / 2)
+    return Replica(load_scenario(Scenario(), settings), speeds.tolist() if congested else [], layout.window_m, halfway_s)
 
 
 def _speeds_by_minute(traffic: Traffic, vehicles: pd.DataFrame, start_s: float, minutes: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One run of a replica, measured from SUMO's trajectories exactly as the real ones were."""
 
+import math
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,9 +24,17 @@ def write_profile(path: Path, name: str, drivers: Mapping[str, float]) -> None:
 
 
 def drive_replica(
-    scenario: Scenario, _folder: Path | None, window_m: float, drivers: dict[str, float] | None = None
+    scenario: Scenario,
+    _folder: Path | None,
+    window_m: float,
+    from_s: float = 0.0,
+    until_s: float = math.inf,
+    drivers: dict[str, float] | None = None,
 ) -> dict[str, Any]:
-    """The batch task. Without `drivers`, those of the scenario drive."""
+    """The batch task. It measures the vehicles that pass the merge gore in a span of time.
+
+    Without `drivers`, those of the scenario drive.
+    """
     warmup_s = scenario.warmup_steps * scenario.control.interval_s
     recording = ["--fcd-output", "fcd.csv", "--fcd-output.attributes", "id,lane,pos"]
     settings: dict[str, Any] = {"sumo.args": [*recording, "--device.fcd.begin", str(warmup_s)], "fleet.size": 10}
@@ -37,4 +46,5 @@ def drive_replica(
             settings["vehicles.humans"] = str(Path(scratch, "drivers.xml"))
         summary = run_on_sumo(make_plan(load_scenario(scenario, settings)), folder, pictures=False).summary
         traffic = read_traffic(next(folder.rglob("fcd.csv")), folder, {"window_m": window_m}, progress=False)
-    return {**behaviour(traffic.tracks, traffic.counted, traffic.layout), "collisions": summary["collisions"]}
+    passing = traffic.counted[traffic.counted["gore_time_s"].between(from_s, until_s)]
+    return {**behaviour(traffic.tracks, passing, traffic.layout), "collisions": summary["collisions"]}

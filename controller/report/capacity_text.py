@@ -15,8 +15,9 @@ def capacity_story(summary: CapacitySummary) -> list[str]:
         return ["With no control, traffic broke down too soon for a capacity to be measured."]
     all_broke = summary["breakdowns"] == len(summary["seeds"])
     story = f"With no control, the weave carries {'' if all_broke else 'at least '}{capacity:,.0f} veh/h"
-    if summary["discharge_vph"] is not None:
-        story += f" before it breaks down, and {summary['discharge_vph']:,.0f} after"
+    before, after = summary["before_breakdown_vph"], summary["discharge_vph"]
+    if before is not None and after is not None:
+        story += f": {before:,.0f} before it breaks down, and {after:,.0f} after"
     lines = [f"{story}."]
     if manual:
         gap = capacity / manual - 1
@@ -46,6 +47,7 @@ def capacity_table(summary: CapacitySummary) -> Table:
         [
             name,
             _cell(arm["capacity_vph"], arm["capacity_vph_ci"], ",.0f"),
+            _cell(arm["before_breakdown_vph"], arm["before_breakdown_vph_ci"], ",.0f"),
             _cell(arm["discharge_vph"], arm["discharge_vph_ci"], ",.0f"),
             f"{arm['breakdowns']} of {len(summary['seeds'])}",
         ]
@@ -54,10 +56,10 @@ def capacity_table(summary: CapacitySummary) -> Table:
     if controlled:
         capacity = _cell(controlled["capacity_change_pct"], controlled["capacity_change_pct_ci"], "+.1f")
         discharge = _cell(controlled["discharge_change_pct"], controlled["discharge_change_pct_ci"], "+.1f")
-        rows.append(["Change, %", capacity, discharge, ""])
-    rows.append(["The manual, veh/h", number(summary["hcm_capacity_vph"], ",.0f"), "", ""])
+        rows.append(["Change, %", capacity, "", discharge, ""])
+    rows.append(["The manual, veh/h", number(summary["hcm_capacity_vph"], ",.0f"), "", "", ""])
     return Table(
-        [seed_range(summary["seeds"]), "Capacity (95% interval)", "Discharge", "Runs that broke down"], rows
+        [seed_range(summary["seeds"]), "Capacity (95% interval)", "Before breakdown", "Discharge", "Runs that broke down"], rows
     )
 
 
@@ -67,8 +69,9 @@ def capacity_method(summary: CapacitySummary) -> str:
         f"Of all traffic, {shares['on_ramp']:.0%} comes by the on-ramp, {shares['off_ramp']:.0%} leaves by the "
         f"off-ramp and {shares['truck_share']:.0%} is trucks. Demand rises in these proportions by "
         f"{summary['rise_pct']:g}% of the expected capacity each minute. Traffic has broken down when it runs at under "
-        "half the speed limit for five minutes, in the weave or in lane 1 or 2 at the merge gore. Capacity is the flow "
-        "through the weave in the busiest five minutes before that, and discharge is the flow in the ten minutes after."
+        "half the speed limit for five minutes, in the weave or in lane 1 or 2 at the merge gore. The flow before "
+        "breakdown is that of the busiest five minutes until then, and discharge is the flow in the ten minutes after. "
+        "Capacity is the higher of the two in each run, as lane 1 can queue while the other lanes still have room."
     )
 
 

@@ -21,7 +21,8 @@ _HELD_BACK = 0.75
 class Trial(TypedDict):
     """The lists have an entry for each step. Without a breakdown, `capacity_vph` is only a lower bound."""
 
-    capacity_vph: float | None
+    capacity_vph: float | None  # the higher of the next two
+    before_breakdown_vph: float | None
     discharge_vph: float | None
     breakdown_step: int | None
     collisions: int | None
@@ -40,9 +41,13 @@ def run_until_breakdown(scenario: Scenario, folder: Path | None) -> dict[str, An
     before = flow_vph[clock.warmup_steps : watch.breakdown_step]
     after = flow_vph[:0] if watch.breakdown_step is None else flow_vph[watch.breakdown_step :]
     window = max(1, round(JAM_WINDOW_S / clock.interval_s))
+    before_vph = busiest(before, window)
+    discharge_vph = float(after[: watch.discharge_steps].mean()) if len(after) >= window else None
     trial = Trial(
-        capacity_vph=busiest(before, window),
-        discharge_vph=float(after[: watch.discharge_steps].mean()) if len(after) >= window else None,
+        # Lane 1 often queues while the other lanes still have room, and the flow then goes on rising.
+        capacity_vph=max(filter(None, (before_vph, discharge_vph)), default=None),
+        before_breakdown_vph=before_vph,
+        discharge_vph=discharge_vph,
         breakdown_step=watch.breakdown_step,
         collisions=result.summary.get("collisions"),
         teleports=result.summary.get("teleports"),

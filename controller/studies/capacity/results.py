@@ -25,6 +25,8 @@ class ArmFigures(TypedDict):
 
     capacity_vph: float | None
     capacity_vph_ci: Bounds
+    before_breakdown_vph: float | None
+    before_breakdown_vph_ci: Bounds
     discharge_vph: float | None
     discharge_vph_ci: Bounds
     breakdowns: int

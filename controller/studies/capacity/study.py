@@ -37,7 +37,7 @@ from scenarios.settings import Scenario
 ARMS = {"uncontrolled": "With no control", "controlled": "With control"}
 
 Trials = dict[int, Trial]  # by seed
-Figure = Literal["capacity_vph", "discharge_vph"]
+Figure = Literal["capacity_vph", "before_breakdown_vph", "discharge_vph"]
 
 
 def measure_capacity(
@@ -99,9 +99,12 @@ def _arm_figures(trials: Trials) -> ArmFigures:
         _mean(trials, "capacity_vph"),
         _mean(trials, "discharge_vph"),
     )
+    before, before_ci = _mean(trials, "before_breakdown_vph")
     return {
         "capacity_vph": capacity,
         "capacity_vph_ci": capacity_ci,
+        "before_breakdown_vph": before,
+        "before_breakdown_vph_ci": before_ci,
         "discharge_vph": discharge,
         "discharge_vph_ci": discharge_ci,
         "breakdowns": sum(trial["breakdown_step"] is not None for trial in trials.values()),
@@ -139,10 +142,10 @@ def _doubts(arm: str, trials: Trials) -> Iterator[str]:
             f"{arm}, the weave did not break down in {held} of {len(runs)} runs, as the road or the ramp before "
             "it let no more through. Those runs count with their busiest five minutes, so capacity is a lower bound."
         )
-    if early := sum(run["capacity_vph"] is None for run in runs):
+    if early := sum(run["before_breakdown_vph"] is None for run in runs):
         yield (
-            f"{arm}, {early} of {len(runs)} runs broke down within five minutes, too soon to measure. They are left "
-            "out, so capacity is overstated. Lower --rise, or take the discharge as the measure."
+            f"{arm}, {early} of {len(runs)} runs broke down within five minutes, too soon to measure. The flow "
+            "before breakdown leaves them out, and is overstated. Lower --rise."
         )
     for name in ("collisions", "teleports"):
         if count := sum(run[name] or 0 for run in runs):

@@ -42,7 +42,8 @@ def test_capacity_and_discharge_are_what_sumos_loops_counted(study):
         speed = loop_counts(folder, ("gore.1",), "speed")[:, 0] * 3.6
         assert speed[onset : onset + 20].mean() < 50 < speed[4:onset].mean()
         assert len(run) == onset + 20
-    assert study.summary["capacity_vph"] == pytest.approx(np.mean(before), rel=0.04)
+    assert study.summary["before_breakdown_vph"] == pytest.approx(np.mean(before), rel=0.04)
+    assert study.summary["capacity_vph"] == pytest.approx(np.maximum(before, after).mean(), rel=0.04)
     assert study.summary["discharge_vph"] == pytest.approx(np.mean(after), rel=0.04)
 
 
