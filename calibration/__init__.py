@@ -1,13 +1,20 @@
-"""Observations in, coefficients out. `calibrate` collects them from SUMO, and `fit` reads them from a file."""
+"""Fitting the model and the drivers to traffic, simulated or real. The names below are the public API."""
 
 from importlib import import_module
 from typing import Any
 
-__all__ = ["calibrate", "fit"]
+_HOMES = {
+    "calibrate": "calibration.api",
+    "fit": "calibration.api",
+    "fit_general": "calibration.general.api",
+    "fit_profile": "calibration.profile.api",
+    "observe": "calibration.trajectories.api",
+}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that --help loads neither SUMO nor pandas."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("calibration.api"), name)
+    return getattr(import_module(_HOMES[name]), name)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from calibration import field_commands
 from controller.cli import options as o
-from controller.cli.validate import Small
 from sumo_net.support.console import new_app, run_app
 from sumo_net.support.errors import InputError
 
@@ -23,50 +23,51 @@ Held = Annotated[
 ]
 Draws = Annotated[int, typer.Option("--bootstrap", metavar="B", help="Bootstrap fits behind the intervals.")]
 
-app = new_app("Refit α…ρ. With no command, collects observations from SUMO on --scenario and fits them.")
+app = new_app("Fit the model to traffic. With no command, refits α…ρ to SUMO's drivers on --scenario.")
 
 
 @app.callback(invoke_without_command=True)
+@o.shared_options
 def calibrate(
     context: typer.Context,
+    batch: o.Batch,
     scenario: o.ScenarioName = "steady",
-    out: o.Folder = None,
-    seed: o.Seed = None,
     seeds: o.Seeds = 3,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
     hold: Held = None,
     bootstrap: Draws = 399,
-    small: Small = False,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    small: o.Small = False,
 ) -> None:
     if context.invoked_subcommand:
-        if any(
-            getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
-            for name in context.params
-        ):
-            raise InputError("Put the options after the command, as in: fit observations.csv --out DIR")
+        o.refuse_options_before_command(context, "fit observations.csv --out DIR")
         return
+    if not o.has_options(context):
+        raise InputError(
+            "Give a scenario, as in --scenario steady, which takes about five minutes. --help lists the commands."
+        )
     from calibration import api
 
     _show(
         api.calibrate(
-            scenario,
-            o.folder_or_new(out),
-            seeds=seeds,
-            overrides=o.overrides(assignments, seed, coefficients),
-            hold=hold or None,
-            bootstrap=bootstrap,
-            small=small,
-            jobs=jobs,
-            scheduler=scheduler,
-            report=not no_report,
-            progress=not quiet,
+            scenario, seeds=seeds, hold=hold or None, bootstrap=bootstrap, small=small, **batch.arguments()
         )
     )
+
+
+@app.command()
+@o.shared_options
+def general(scenario: o.ScenarioName, batch: o.Batch, small: o.Small = False) -> None:
+    """Fit the general cost model, which knows load and length, to a scenario's drivers."""
+    from calibration.files import COEFFICIENTS_FILE
+    from calibration.general import api
+
+    result = api.fit_general(scenario, small=small, **batch.arguments())
+    o.show_digest(result)
+    if result.folder:
+        print(f"Use it:  --coefficients {result.folder / COEFFICIENTS_FILE}")
+
+
+app.command()(field_commands.observe)
+app.command()(field_commands.profile)
 
 
 @app.command()

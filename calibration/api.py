@@ -13,7 +13,7 @@ from calibration import fitting
 from calibration.checks import Hold, held_values
 from calibration.collect import collect
 from calibration.fields import CalibrationSummary
-from calibration.files import OBSERVATIONS_FILE, save
+from calibration.files import OBSERVATIONS_FILE, read_calibration, save
 from calibration.fitting import Method, fit_observations
 from calibration.observations import FRAME, read_observations
 from calibration.results import Calibration
@@ -23,15 +23,14 @@ from controller.studies.validation.design import Bench, open_bench
 from controller.studies.validation.fields import RoadFields
 from controller.studies.validation.observe import Observer
 from controller.studies.validation.study import describe_bench
-from scenarios.load import load_scenario, to_data
+from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.plan import make_plan
-from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import Out, batch_folder, claim_folder, write_table
 
 
 def calibrate(
-    scenario: str | Path | Scenario = "steady",
+    scenario: ScenarioSource = "steady",
     out: Out = None,
     *,
     seeds: int = 3,
@@ -90,7 +89,7 @@ def fit(
     observations: str | Path | pd.DataFrame,
     out: Out = None,
     *,
-    scenario: str | Path | Scenario | None = None,
+    scenario: ScenarioSource | None = None,
     overrides: Mapping[str, Any] | None = None,
     hold: Hold = None,
     bootstrap: int = 399,
@@ -134,6 +133,11 @@ def fit(
     return _saved(result, None if out is None else claim_folder(out, f"{path.stem}-fit"), report)
 
 
+def load_calibration(folder: str | Path) -> Calibration:
+    """Open the folder that `calibrate` or `fit` made. Nothing is run or written."""
+    return Calibration(**vars(read_calibration(Path(folder))))
+
+
 def _saved(fitted: fitting.Calibration, folder: Path | None, report: bool) -> Calibration:
     result = Calibration(**vars(fitted))
     if folder:
@@ -147,7 +151,7 @@ def _saved(fitted: fitting.Calibration, folder: Path | None, report: bool) -> Ca
 
 def _command(
     first: list[str],
-    scenario: str | Path | Scenario | None,
+    scenario: ScenarioSource | None,
     overrides: Mapping[str, Any] | None,
     method: Method,
     *last: str,
@@ -155,7 +159,10 @@ def _command(
     """The command line that makes the same fit."""
     words = ["python", "-m", "calibration", *first]
     if scenario is not None:
-        words += ["--scenario", scenario.name if isinstance(scenario, Scenario) else str(scenario)]
+        words += [
+            "--scenario",
+            str(scenario) if isinstance(scenario, str | os.PathLike) else load_scenario(scenario).name,
+        ]
     for key, value in (overrides or {}).items():
         words += [
             "--set",

@@ -3,14 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
+from calibration import fitting
 from calibration.fitting import Calibration
+from controller.game.costs import Coefficients
+from controller.studies.stored import read_study
 from scenarios.coefficients import FORMAT
 from sumo_net.support.writing import write_json, write_table, write_text
 
 COEFFICIENTS_FILE = "coefficients.toml"
 OBSERVATIONS_FILE = "observations.csv"
+SUMMARY_FILE = "calibration.json"
+_ALWAYS = ("estimates", "predictions", "held_out", "observations")
 _TABLES = ("estimates", "predictions", "held_out", "optima", "observations", "held_out_observations")
 
 
@@ -19,9 +25,17 @@ def save(result: Calibration, folder: Path) -> None:
     for name in _TABLES:
         if not (table := getattr(result, name)).empty:
             write_table(folder / f"{name}.csv", table)
-    write_json(folder / "calibration.json", result.summary)
+    write_json(folder / SUMMARY_FILE, result.summary)
     write_text(folder / COEFFICIENTS_FILE, coefficients_toml(result))
     result.folder = folder
+
+
+def read_calibration(folder: Path) -> Calibration:
+    """Open a calibration's folder, from this release or an earlier one. An empty table has no file."""
+    stored = {name: () for name in _TABLES if name in _ALWAYS or (folder / f"{name}.csv").exists()}
+    summary, tables = read_study(folder / SUMMARY_FILE, fitting.FORMAT, ["coefficients", "held_out"], stored)
+    every_table = {name: tables.get(name, pd.DataFrame()) for name in _TABLES}
+    return Calibration(Coefficients(**summary["coefficients"]), summary, **every_table, folder=folder)
 
 
 def coefficients_toml(result: Calibration) -> str:

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import tomli_w
 
@@ -24,6 +24,9 @@ _TEXT_KEYS = {"name", "description", "road.sections"} | {
 _MAX_DEPTH = 20
 
 
+ScenarioSource: TypeAlias = str | Path | Mapping[str, Any] | Scenario
+
+
 def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
@@ -33,8 +36,8 @@ def names_files(key: str, value: Any) -> bool:
     return bool(value) and not (key == "humans" and is_profile_name(value))
 
 
-def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A built-in scenario, a TOML file or a scenario in hand, with `overrides` by dotted key.
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in name, a TOML file, a dict of such a file's keys or a scenario, with `overrides` by dotted key.
 
     An override that is a table sets the keys in it and leaves the others; an empty one restores the defaults.
     Paths in a file are relative to that file; paths in overrides, to the working directory.
@@ -42,12 +45,17 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
     return replace_tables(source, dict(_dotted(overrides or {})))
 
 
-def replace_tables(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Scenario:
+def replace_tables(source: ScenarioSource, overrides: Mapping[str, Any]) -> Scenario:
     """Like `load_scenario`, but an override that is a table takes the place of the whole table."""
     if isinstance(source, Scenario):
         if not overrides:
             return source
         data, label = to_data(source), source.name
+    elif isinstance(source, Mapping):
+        data, label = {}, "The scenario"
+        overrides = {**dict(_dotted(source)), **overrides}
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"The scenario is a {type(source).__name__}. Give a name, a file's path or a dict.")
     else:
         path = _locate(source)
         data, label = {"name": path.stem[:200], **_lower_case_keys(read_toml(path, FORMAT))}, str(source)

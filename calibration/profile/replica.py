@@ -106,7 +106,9 @@ def make_replica(traffic: Traffic, vehicles: pd.DataFrame, seed: int) -> Replica
     speeds = _speeds_by_minute(traffic, vehicles, start_s, minutes)
     congested = speeds.mean() < CONGESTED * site.speed_kmh
     halfway_s = round(WARMUP_STEPS * INTERVAL_S + float(end_s - start_s) / 2)
-    return Replica(load_scenario(Scenario(), settings), speeds.tolist() if congested else [], layout.window_m, halfway_s)
+    return Replica(
+        load_scenario(Scenario(), settings), speeds.tolist() if congested else [], layout.window_m, halfway_s
+    )
 
 
 def _speeds_by_minute(traffic: Traffic, vehicles: pd.DataFrame, start_s: float, minutes: int) -> np.ndarray:
@@ -117,7 +119,8 @@ def _speeds_by_minute(traffic: Traffic, vehicles: pd.DataFrame, start_s: float, 
     lanes = pd.Series(lane_speeds(tracks, points, layout, 0, layout.length_m)[1:])
     lanes = lanes.fillna(lanes.mean())
     each = pd.DataFrame(
-        lane_speeds(tracks, points & (minute == number), layout, 0, layout.length_m)[1:] for number in range(minutes)
+        lane_speeds(tracks, points & (minute == number), layout, 0, layout.length_m)[1:]
+        for number in range(minutes)
     )
     swing = (each / lanes).mean(axis=1).fillna(1.0)
     return np.outer(swing / swing.mean(), lanes)

@@ -111,11 +111,18 @@ def search(
         evolution.tell(points, np.add(misses, pulls).tolist())
         history.append(float(np.median(misses)))
     best = Candidate(drivers_at(np.array(evolution.result.xfavorite)), slowing)
-    return _match_queue(replica, real, best, _FINE_SEEDS, folder / f"queue-after-{generations}", workers), history
+    return _match_queue(
+        replica, real, best, _FINE_SEEDS, folder / f"queue-after-{generations}", workers
+    ), history
 
 
 def _match_queue(
-    replica: Replica, real: Mapping[str, Any], candidate: Candidate, seeds: int, folder: Path, workers: Workers
+    replica: Replica,
+    real: Mapping[str, Any],
+    candidate: Candidate,
+    seeds: int,
+    folder: Path,
+    workers: Workers,
 ) -> Candidate:
     """Move each lane's limit downstream until the lane's speed in the weave is the observed one."""
     for attempt in range(_QUEUE_ROUNDS if replica.speeds_kmh else 0):

@@ -13,14 +13,24 @@ from calibration.profile.search import POPULATION, Candidate, search
 from calibration.profile.trial import drive_replica, write_profile
 from calibration.trajectories.measures import Behaviour, behaviour
 from calibration.trajectories.reading import Traffic
-from controller.studies.batch import Job, Workers, estimate, replicate, require_success, resumable_folder, run_batch
+from controller.studies.batch import (
+    Job,
+    Workers,
+    estimate,
+    replicate,
+    require_success,
+    resumable_folder,
+    run_batch,
+)
+from controller.studies.batch.jobs import require_size
+from controller.studies.stored import read_study
 from scenarios.load import load_scenario, to_data
 from scenarios.profiles import profile_names
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import write_json, write_table, write_text
 
 FORMAT = 1
-PROFILE_FILE, REPLICA_FILE = "profile.xml", "replica.toml"
+PROFILE_FILE, REPLICA_FILE, SUMMARY_FILE = "profile.xml", "replica.toml", "profile.json"
 MOST_GENERATIONS = 200
 FITTED, REAL = "fitted", "real"
 
@@ -32,7 +42,7 @@ class ProfileSummary(TypedDict):
     site: str
     drivers: dict[str, float]
     slowing: list[float] | None  # each lane's limit downstream over its observed speed; None in free flow
-    runs: int
+    candidates: int
     seeds: list[int]
     misfit_by_generation: list[float]
     fitted_on: Behaviour
@@ -40,7 +50,7 @@ class ProfileSummary(TypedDict):
     warnings: list[str]
 
 
-@dataclass
+@dataclass(repr=False)
 class StoredProfile:
     summary: ProfileSummary
     scores: pd.DataFrame  # a row for each half of the time, kind of driver and figure, with its interval
@@ -48,14 +58,26 @@ class StoredProfile:
 
 
 def fit_drivers(
-    traffic: Traffic, folder: Path | None, workers: Workers, period: int, generations: int, seeds: int, seed: int
+    traffic: Traffic,
+    folder: Path | None,
+    workers: Workers,
+    period: int,
+    generations: int,
+    seeds: int,
+    seed: int,
 ) -> StoredProfile:
     if not 1 <= generations <= MOST_GENERATIONS:
         raise InputError(f"--generations is {generations}; give 1 to {MOST_GENERATIONS}.")
+    require_size(seeds)
     vehicles = one_period(traffic, period)
     replica = make_replica(traffic, vehicles, seed)
     fitted_on, left_out = (behaviour(traffic.tracks, half, traffic.layout) for half in halves(vehicles))
-    settings = {"command": "profile", "replica": to_data(replica.base), "generations": generations, "seeds": seeds}
+    settings = {
+        "command": "profile",
+        "replica": to_data(replica.base),
+        "generations": generations,
+        "seeds": seeds,
+    }
     with resumable_folder(folder, settings | {"stay": fitted_on["stay"]}) as root:
         best, history = search(replica, fitted_on, generations, root / "runs", workers)
         runs = _score(replica, best, seeds, root / "runs" / "scores", workers)
@@ -65,7 +87,7 @@ def fit_drivers(
             site=traffic.site.name,
             drivers=best.drivers,
             slowing=best.slowing if replica.speeds_kmh else None,
-            runs=generations * POPULATION,
+            candidates=generations * POPULATION,
             seeds=list(range(seed, seed + seeds)),
             misfit_by_generation=history,
             fitted_on=fitted_on,
@@ -76,8 +98,14 @@ def fit_drivers(
         write_profile(root / PROFILE_FILE, "fitted", best.drivers)
         write_text(root / REPLICA_FILE, _replica_toml(replica, best))
         write_table(root / "scores.csv", result.scores)
-        write_json(root / "profile.json", summary)
+        write_json(root / SUMMARY_FILE, summary)
     return result
+
+
+def read_profile(folder: Path) -> StoredProfile:
+    tables = {"scores": ("half", "drivers", "figure")}
+    summary, found = read_study(folder / SUMMARY_FILE, FORMAT, ProfileSummary.__required_keys__, tables)
+    return StoredProfile(summary, found["scores"], folder)
 
 
 def _replica_toml(replica: Replica, best: Candidate) -> str:
@@ -100,7 +128,9 @@ def _real_rows(half: str, seen: Behaviour) -> Iterator[dict[str, Any]]:
         yield {"half": half, "drivers": REAL, "figure": figure, "mean": value, "low": low, "high": high}
 
 
-def _score(replica: Replica, best: Candidate, seeds: int, folder: Path, workers: Workers) -> Iterator[dict[str, Any]]:
+def _score(
+    replica: Replica, best: Candidate, seeds: int, folder: Path, workers: Workers
+) -> Iterator[dict[str, Any]]:
     """On seeds that the search did not use. The built-in profiles meet the same limits downstream."""
     scenario = replica.scenario(best.slowing)
     first, second = {"until_s": replica.halfway_s}, {"from_s": replica.halfway_s}
@@ -112,7 +142,9 @@ def _score(replica: Replica, best: Candidate, seeds: int, folder: Path, workers:
     jobs = [
         Job(drive_replica, seeded, {"half": half, "drivers": name}, {"window_m": replica.window_m, **options})
         for half, name, options in arms
-        for seeded in replicate(load_scenario(scenario, {} if name == FITTED else {"vehicles.humans": name}), seeds)
+        for seeded in replicate(
+            load_scenario(scenario, {} if name == FITTED else {"vehicles.humans": name}), seeds
+        )
     ]
     outcomes = run_batch(jobs, folder, workers, title="Scoring")
     require_success(outcomes)

@@ -37,7 +37,10 @@ def drive_replica(
     """
     warmup_s = scenario.warmup_steps * scenario.control.interval_s
     recording = ["--fcd-output", "fcd.csv", "--fcd-output.attributes", "id,lane,pos"]
-    settings: dict[str, Any] = {"sumo.args": [*recording, "--device.fcd.begin", str(warmup_s)], "fleet.size": 10}
+    settings: dict[str, Any] = {
+        "sumo.args": [*recording, "--device.fcd.begin", str(warmup_s)],
+        "fleet.size": 10,
+    }
     with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
         folder = Path(scratch, "run")
         folder.mkdir()

@@ -12,9 +12,14 @@ from calibration.trajectories.layout import Layout
 from calibration.trajectories.passages import MOVEMENTS, lane_changes, points_of
 from calibration.trajectories.tracks import Mask, Tracks
 
-Counts = TypedDict(  # noqa: UP013 (so that the same five names are seen in one place)
-    "Counts", {"stay": int, "through": int, "enter": int, "exit": int, "lane2": int, "outer": int}
-)
+
+class Counts(TypedDict):
+    stay: int
+    through: int
+    enter: int
+    exit: int
+    lane2: int
+    outer: int
 
 
 class Behaviour(Counts):
@@ -27,9 +32,7 @@ class Behaviour(Counts):
     exit_in_lane_1: int  # where lanes are read
     ramp_to_ramp: int  # counted in `enter`, and not in `exit`
     lane_speeds_kmh: list[float]  # between the gores: the auxiliary lane, then lanes 1, 2, ...
-    mainline_changes_per_km: (
-        float  # of vehicles that neither enter nor exit, from the line to the diverge gore
-    )
+    mainline_changes_per_km: float  # of through vehicles, from the line to the diverge gore
 
 
 def counts(passages: pd.DataFrame) -> Counts:

@@ -39,6 +39,14 @@ class Traffic:
         return self.passages[self.passages["left_out"] == ""]
 
 
+def site_settings(
+    overrides: Mapping[str, Any] | None, window_m: float | None, sample_share: float | None
+) -> dict[str, Any]:
+    """The site's keys that have flags of their own, joined to the others."""
+    given = {"window_m": window_m, "sample_share": sample_share}
+    return {**(overrides or {}), **{key: value for key, value in given.items() if value is not None}}
+
+
 def read_traffic(
     path: Path, source: str | Path | None, overrides: Mapping[str, Any], progress: bool
 ) -> Traffic:

@@ -11,8 +11,7 @@ from controller.report.sweep_text import sweep_lead, sweep_table, sweep_title, s
 from controller.strategies.loading import StrategyChoice, load_under, using_strategies
 from controller.studies.batch import Workers
 from controller.studies.sweep import STRATEGY_KEY, Engine, SweepResult, read_sweep, run_sweep
-from scenarios.load import load_scenario
-from scenarios.settings import Scenario
+from scenarios.load import ScenarioSource, load_scenario
 from sumo_net.support.errors import InputError, require_choice
 from sumo_net.support.writing import Out, batch_folder
 
@@ -45,7 +44,7 @@ class Sweep(SweepResult):
 
 
 def sweep(
-    scenario: str | Path | Scenario,
+    scenario: ScenarioSource,
     vary: Mapping[str, Iterable[Any]] | None = None,
     out: Out = None,
     *,

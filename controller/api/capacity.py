@@ -13,7 +13,7 @@ from controller.studies.batch import Workers
 from controller.studies.capacity.results import StoredCapacity, read_capacity
 from controller.studies.capacity.rising import RISE_PCT
 from controller.studies.capacity.study import measure_capacity
-from scenarios.settings import Scenario
+from scenarios.load import ScenarioSource
 from sumo_net.support.writing import Out, batch_folder
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Capacity(StoredCapacity):
 
 
 def capacity(
-    scenario: str | Path | Scenario,
+    scenario: ScenarioSource,
     out: Out = None,
     *,
     seeds: int = 10,

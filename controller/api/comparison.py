@@ -5,23 +5,24 @@ from pathlib import Path
 from typing import Any
 
 from controller.api.results import Comparison
+from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.batch import Workers
 from controller.studies.compare import run_comparison
 from controller.studies.compare_precision import SeedPlan
 from controller.studies.compare_results import read_comparison
-from scenarios.load import load_scenario
-from scenarios.settings import Scenario
+from scenarios.load import ScenarioSource
 from sumo_net.support.writing import Out, batch_folder
 
 
 def compare(
-    scenario: str | Path | Scenario,
+    scenario: ScenarioSource,
     out: Out = None,
     *,
     seeds: int = 10,
     precision: float | None = None,
     max_seeds: int | None = None,
     split: bool = True,
+    strategy: StrategyChoice | None = None,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -31,13 +32,17 @@ def compare(
 ) -> Comparison:
     """Run a scenario with and without control on the same seeds, and say what control does to delay.
 
-    With `precision`, seeds are added until the 95% interval is within that many percentage points either way,
-    or there are `max_seeds` (100 by default). `split=False` saves the third run of each seed, which tells the
-    manner of the lane changes from the strategy's choices. The same call on the same folder resumes.
+    `strategy` is a name, "FILE.py:Class" or a class. With `precision`, seeds are added until the 95% interval
+    is within that many percentage points either way, or there are `max_seeds` (100 by default).
+    `split=False` saves the third run of each seed, which tells the manner of the lane changes from the
+    strategy's choices. The same call on the same folder resumes.
     """
     plan = SeedPlan(seeds, precision, max_seeds)
-    loaded, workers = load_scenario(scenario, overrides), Workers(jobs, scheduler, progress)
-    with batch_folder(out, f"{loaded.name}-compare") as folder:
+    workers = Workers(jobs, scheduler, progress)
+    with (
+        load_with_strategy(scenario, overrides, strategy) as loaded,
+        batch_folder(out, f"{loaded.name}-compare") as folder,
+    ):
         result = Comparison(**vars(run_comparison(loaded, plan, folder, workers, keep=keep, split=split)))
     if report and folder:
         from controller.report.compare_page import write_comparison_report

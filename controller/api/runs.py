@@ -1,7 +1,6 @@
 """One run, on SUMO or on the agent-based model."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, get_args
 
 from controller.api.results import Run
@@ -12,7 +11,7 @@ from controller.cosim.run import RunOptions
 from controller.game.costs import Coefficients
 from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.single import run_on_sumo
-from scenarios.load import load_scenario, replace_tables
+from scenarios.load import ScenarioSource, load_scenario, replace_tables
 from scenarios.plan import make_plan
 from scenarios.settings import Costs, Scenario
 from sumo_net.support.console import progress_bar
@@ -21,7 +20,7 @@ from sumo_net.support.writing import Out, claim_folder
 
 
 def run(
-    scenario: str | Path | Scenario,
+    scenario: ScenarioSource,
     out: Out = None,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -56,7 +55,7 @@ def run(
 
 
 def abm(
-    scenario: str | Path | Scenario,
+    scenario: ScenarioSource,
     out: Out = None,
     *,
     overrides: Mapping[str, Any] | None = None,

@@ -13,12 +13,36 @@ class _Kind(NamedTuple):
     reporter: str
 
 
+_DIGEST = "controller.report.digest:write_digest"
+# Named and not imported, so that only the kind in hand is loaded, and `calibration` stays above this package.
 _KINDS = {
     "comparison": _Kind(
         "comparison.json",
         "controller.api.comparison:load_comparison",
         "controller.report.compare_page:write_comparison_report",
     ),
+    "capacity study": _Kind(
+        "capacity.json",
+        "controller.api.capacity:load_capacity",
+        "controller.report.capacity_page:write_capacity_report",
+    ),
+    "league": _Kind("league.json", "controller.api.league:load_league", _DIGEST),
+    "validation": _Kind(
+        "validation.json",
+        "controller.api.validation:load_validation",
+        "controller.report.validation_page:write_validation_report",
+    ),
+    "reproduction": _Kind(
+        "claims.csv",
+        "controller.api.reproduction:load_reproduction",
+        "controller.report.paper.page:write_paper_report",
+    ),
+    "calibration": _Kind(
+        "calibration.json", "calibration.api:load_calibration", "calibration.report:write_report"
+    ),
+    "general fit": _Kind("general.json", "calibration.general.api:load_general", _DIGEST),
+    "driver profile": _Kind("profile.json", "calibration.profile.api:load_profile", _DIGEST),
+    "set of observations": _Kind("observed.json", "calibration.trajectories.api:load_observed", _DIGEST),
     "sweep": _Kind(
         "means.csv", "controller.api.batches:load_sweep", "controller.report.sweep_page:write_sweep_report"
     ),

@@ -8,13 +8,12 @@ from controller.api.model_results import Validation
 from controller.studies.batch import Workers
 from controller.studies.validation.stored import read_validation
 from controller.studies.validation.study import run_validation
-from scenarios.load import load_scenario
-from scenarios.settings import Scenario
+from scenarios.load import ScenarioSource, load_scenario
 from sumo_net.support.writing import Out, batch_folder
 
 
 def validate(
-    scenario: str | Path | Scenario = "steady",
+    scenario: ScenarioSource = "steady",
     out: Out = None,
     *,
     seeds: int = 4,

@@ -7,10 +7,11 @@ import typer
 from controller.cli import options as o
 
 
+@o.shared_options
 def compare(
     scenario: o.ScenarioName,
-    out: o.Folder = None,
-    seed: o.Seed = None,
+    batch: o.Batch,
+    strategy: o.StrategyName = None,
     seeds: o.Seeds = 10,
     precision: Annotated[
         float | None,
@@ -22,31 +23,23 @@ def compare(
     no_split: Annotated[
         bool, typer.Option("--no-split", help="Skip each seed's third run, which splits the change in two.")
     ] = False,
-    assignments: o.Assignments = None,
-    coefficients: o.CoefficientFile = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep each run's folder.")] = False,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
+    dry_run: o.DryRun = False,
 ) -> None:
     """Measure what control does to delay, against no control on the same seeds."""
     from controller.api import comparison
 
-    result = comparison.compare(
-        scenario,
-        o.folder_or_new(out),
-        seeds=seeds,
-        precision=precision,
-        max_seeds=max_seeds,
-        split=not no_split,
-        overrides=o.overrides(assignments, seed, coefficients),
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        report=not no_report,
-        progress=not quiet,
-    )
+    with o.dry_run_if(dry_run):
+        result = comparison.compare(
+            scenario,
+            seeds=seeds,
+            precision=precision,
+            max_seeds=max_seeds,
+            split=not no_split,
+            strategy=strategy,
+            keep=keep,
+            **batch.arguments(),
+        )
     from controller.report.compare_text import (
         comparison_story,
         comparison_tables,

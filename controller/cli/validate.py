@@ -2,15 +2,13 @@
 
 from controller.cli import options as o
 
-Small = o.Small
-
 
 @o.shared_options
 def validate(
     batch: o.Batch,
     scenario: o.ScenarioName = "steady",
     seeds: o.Seeds = 4,
-    small: Small = False,
+    small: o.Small = False,
 ) -> None:
     """Test ξ, Γ and the plateau in p against SUMO's own drivers. The same command resumes."""
     from controller.api import validation

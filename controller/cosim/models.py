@@ -7,6 +7,7 @@ import numpy as np
 from controller.game.costs import Array, Coefficients, Values
 from controller.game.general import GeneralModel, Model, Ranges, Terms, with_flows
 from scenarios.plan import Rules
+from scenarios.settings import Costs
 from sumo_net.routes import Flows
 
 # Flows that are tallied from vehicles scatter, so a run is outside a range only if it is clearly and often so.
@@ -15,10 +16,15 @@ _MARGIN, _OFTEN = 0.05, 0.25
 
 def model_on_road(rules: Rules, length_m: Values, lanes: Values) -> Model:
     """The scenario's costs on a weave of this length, with this many mainline lanes."""
-    if (fit := rules.costs.general_fit(rules.arrivals)) is None:
-        return Coefficients(**rules.costs.values())
+    return model_of(rules.costs, rules.arrivals, length_m, lanes, rules.exit_in_lane_1)
+
+
+def model_of(costs: Costs, arrivals: str, length_m: Values, lanes: Values, exit_in_lane_1: Values) -> Model:
+    """The paper's coefficients, or the general model's fit for these arrivals, placed on a road."""
+    if (fit := costs.general_fit(arrivals)) is None:
+        return Coefficients(**costs.values())
     terms, ranges = cast(dict[str, Terms], fit.terms), cast(Ranges, fit.range)
-    return GeneralModel(terms, ranges, length_m, lanes, rules.exit_in_lane_1)
+    return GeneralModel(terms, ranges, length_m, lanes, exit_in_lane_1)
 
 
 def scripted_demand(flows: Flows, lanes: int) -> Array:

@@ -59,7 +59,14 @@ def capacity_table(summary: CapacitySummary) -> Table:
         rows.append(["Change, %", capacity, "", discharge, ""])
     rows.append(["The manual, veh/h", number(summary["hcm_capacity_vph"], ",.0f"), "", "", ""])
     return Table(
-        [seed_range(summary["seeds"]), "Capacity (95% interval)", "Before breakdown", "Discharge", "Runs that broke down"], rows
+        [
+            seed_range(summary["seeds"]),
+            "Capacity (95% interval)",
+            "Before breakdown",
+            "Discharge",
+            "Runs that broke down",
+        ],
+        rows,
     )
 
 

@@ -17,13 +17,16 @@ from typing import Any, TypeAlias
 from controller.cosim.hosting import parameters_of
 from controller.cosim.interface import Strategy
 from controller.strategies.user_files import class_in_file, names_a_file, require_strategy
-from scenarios.load import load_scenario, replace_tables
+from scenarios.load import ScenarioSource, load_scenario, replace_tables
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError, suggest
 
 BUILT_IN = {
     "game": "controller.strategies.game:Game",
     "fixed": "controller.strategies.fixed:Fixed",
+    "alinea": "controller.strategies.alinea:Alinea",
+    "spread": "controller.strategies.spread:Spread",
+    "cooperative": "controller.strategies.cooperative:Cooperative",
 }
 ENTRY_POINTS = "sumo_weave.strategies"
 
@@ -68,7 +71,7 @@ def strategy_named(name: str) -> type[Strategy]:
 
 @contextlib.contextmanager
 def load_with_strategy(
-    scenario: str | Path | Scenario, overrides: Mapping[str, Any] | None, strategy: StrategyChoice | None
+    scenario: ScenarioSource, overrides: Mapping[str, Any] | None, strategy: StrategyChoice | None
 ) -> Iterator[Scenario]:
     """`load_scenario`, with `strategy` in place of the scenario's own. Run it inside the block."""
     with using_strategies([] if strategy is None else [strategy]) as names:
@@ -77,7 +80,7 @@ def load_with_strategy(
         yield loaded
 
 
-def load_under(name: str, scenario: str | Path | Scenario, overrides: Mapping[str, Any] | None) -> Scenario:
+def load_under(name: str, scenario: ScenarioSource, overrides: Mapping[str, Any] | None) -> Scenario:
     """The scenario under this strategy. Parameters that its file holds for a different one are left out."""
     loaded = load_scenario(scenario, overrides)
     own = loaded.control.strategy

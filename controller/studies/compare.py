@@ -55,8 +55,13 @@ def run_comparison(
     resolved = make_plan(scenario).scenario  # bad input is refused before any run
     # A default is left out, so that folders from before the option existed still resume.
     options: dict[str, Any] = {} if split else {"split": False}
+    arms = (
+        2
+        + (split and strategy_name(scenario.control) in _STAY_OR_BYPASS)
+        + (scenario.vehicles.cavs != "human")
+    )
     for count in seeds.rounds():
-        jobs = [Job(run_arms, seeded, options=options) for seeded in replicate(scenario, count)]
+        jobs = [Job(run_arms, seeded, options=options, runs=arms) for seeded in replicate(scenario, count)]
         outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None, title="Seeds")
         require_success(outcomes)
         by_seed: list[Arms] = [outcome.result for outcome in outcomes]

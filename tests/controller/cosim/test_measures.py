@@ -65,7 +65,9 @@ def test_lane_changes_are_those_of_sumos_output(measured):
     stored = controller.load_run(run.folder).lane_changes
     assert len(stored) == len(sumos) + len(in_the_gore) > 300
     for name, lane, position_m in stored[["id", "to_lane", "position_m"]].itertuples(index=False):
-        assert name in in_the_gore or {(name, lane, round(position_m) + off) for off in (-1, 0, 1)} & set(sumos)
+        assert name in in_the_gore or {(name, lane, round(position_m) + off) for off in (-1, 0, 1)} & set(
+            sumos
+        )
 
 
 def test_the_picture_of_speeds_covers_the_lanes_and_agrees_with_the_mean(measured):

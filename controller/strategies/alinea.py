@@ -1,0 +1,27 @@
+"""A rival: ramp metering by ALINEA (Papageorgiou, Hadj-Salem and Blosseville, 1991). It needs no CAV."""
+
+from controller.cosim.interface import Section, Strategy
+
+LEAST_VPH, MOST_VPH = 240.0, 1800.0
+_QUEUED_M = 7.5  # of ramp, for each vehicle that stands on it
+
+
+class Alinea(Strategy):
+    """Lets fewer vehicles onto the freeway while the loops are fuller than a target, and more while they are not."""
+
+    movements = ()
+    occupancy: float = 0.18  # the target
+    gain_vph: float = 7000  # the usual 70 veh/h for each percent of occupancy
+    queue_share: float = 0.6  # the meter opens once this share of the ramp is full
+    at_gore: bool = False  # read lane 1 at the merge gore, and not all lanes beyond the weave
+
+    def on_start(self, section: Section) -> None:
+        self._flow_vph = MOST_VPH
+
+    def on_interval(self, section: Section) -> None:
+        loops = section.loops("gore")[:1] if self.at_gore else section.loops("downstream")
+        measured = sum(loop.occupancy for loop in loops) / len(loops)
+        wanted = self._flow_vph + self.gain_vph * (self.occupancy - measured)
+        self._flow_vph = min(max(wanted, LEAST_VPH), MOST_VPH)
+        too_long = section.ramp_vehicles * _QUEUED_M > self.queue_share * section.ramp_length_m
+        section.meter(None if too_long or self._flow_vph == MOST_VPH else self._flow_vph)

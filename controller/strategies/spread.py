@@ -1,0 +1,19 @@
+"""A rival: one merge rule, with the same share and place on every road."""
+
+from controller.cosim.interface import Strategy, Vehicle
+
+
+class Spread(Strategy):
+    """An entering vehicle stays in the auxiliary lane and merges only into a free gap, until near the diverge gore."""
+
+    movements = ("enter",)
+    share: float = 0.8  # of the entering vehicles that obey
+    before_m: float = 130  # it drives on its own from this far before the diverge gore
+
+    def on_vehicle(self, vehicle: Vehicle) -> None:
+        if vehicle.chances()[0] < self.share:
+            vehicle.change_after(self.section.length_m - self.before_m)
+
+    def on_step(self, vehicle: Vehicle) -> None:
+        if vehicle.gap_is_free():
+            vehicle.change_now()
