@@ -1,6 +1,6 @@
 """The command line: arguments in, calls out, messages. Heavy imports wait until a command needs them."""
 
-from controller.cli import batches, capacity, compare, report, reproduce, single, theory, validate
+from controller.cli import batches, capacity, compare, league, report, reproduce, single, theory, validate
 from sumo_net.support.console import new_app, run_app
 
 app = new_app("Stay or Bypass at a freeway weave, on SUMO. With no command, runs --scenario.")
@@ -11,6 +11,7 @@ app.command()(single.abm)
 app.command()(batches.sweep)
 app.command()(compare.compare)
 app.command()(capacity.capacity)
+app.command()(league.league)
 app.command()(report.report)
 app.command()(validate.validate)
 app.command()(reproduce.reproduce)

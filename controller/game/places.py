@@ -9,8 +9,8 @@ from bisect import bisect_right
 from itertools import accumulate
 
 # The shares of all weaving vehicles that start at each place: the gore, then three stretches beyond it.
-START = (0.31, 0.23, 0.23, 0.23)
-PRICE = 0.06  # of waiting for one place more, as a share of the speed limit
+START = (0.25, 0.25, 0.25, 0.25)
+PRICE = 0.03  # of waiting for one place more, as a share of the speed limit
 FLOOR = 0.03  # keeps every place in use, and so reported on
 _MEMORY = 0.6  # how much of a place's reports is kept from one interval to the next
 
@@ -40,6 +40,11 @@ class Places:
         """A speed at a place, as a share of the limit."""
         self._speeds[place] += speed
         self._reports[place] += 1
+
+    def report_along(self, along: float, speed: float) -> None:
+        """The same from a vehicle that waits, `along` the stretches from 0 to 1."""
+        if 0 <= along < 1:
+            self.report(1 + int(along * (len(START) - 1)), speed)
 
     def step(self, rate: float) -> None:
         """One replicator step: a place's share grows in proportion to its payoff above the mean."""

@@ -8,8 +8,18 @@ from controller.game.places import Places
 from controller.strategies.game import Game
 from controller.strategies.outlook import Outlook
 
-# Places are spread over at most this length. An entering vehicle is left the rest of the weave to merge in.
-SPREAD_M, ROOM_M = 150.0, 90.0
+# The places of entering vehicles cover half of the weave, up to SPREAD_M, and leave ROOM_M to merge in.
+# Exiting vehicles go earlier, as they make the gaps in lane 1.
+SPREAD_M, ROOM_M, LAST_EXIT_M, FIRST_EXIT_SHARE = 250.0, 125.0, 150.0, 0.35
+
+
+def stretches(length_m: float) -> dict[str, tuple[float, float]]:
+    """For each weaving movement, where its places begin and how far they reach, in metres."""
+    spread_m, last_exit_m = min(SPREAD_M, length_m / 2), min(LAST_EXIT_M, length_m / 2)
+    return {
+        "enter": (length_m - min(ROOM_M, 0.55 * length_m) - spread_m, spread_m),
+        "exit": (FIRST_EXIT_SHARE * last_exit_m, (1 - FIRST_EXIT_SHARE) * last_exit_m),
+    }
 
 
 class Cooperative(Game):
@@ -26,32 +36,28 @@ class Cooperative(Game):
 
     def on_start(self, section: Section) -> None:
         super().on_start(section)
-        self._places, self._outlook = Places(), Outlook()
-        self._spread_m = min(SPREAD_M, section.length_m / 2)
-        self._first_merge_m = section.length_m - min(ROOM_M, 0.4 * section.length_m) - self._spread_m
+        self._places, self._outlook, self._stretches = Places(), Outlook(), stretches(section.length_m)
 
     def on_vehicle(self, vehicle: Vehicle) -> None:
-        outlook = self._outlook
+        outlook, movement = self._outlook, vehicle.movement
         outlook.meet(vehicle)
         if not (outlook.busy or self.always):
             return
-        if vehicle.movement == "through":
-            if self.bypass and outlook.exits_cross:
-                super().on_vehicle(vehicle)
-            return
-        chance, where = vehicle.chances()
-        place = self._places.choose(outlook.obeying, chance, where if self.spread else 0.5)
-        if vehicle.movement == "enter" and place is not None:
-            vehicle.change_after(self._first_merge_m + place * self._spread_m)
-        elif vehicle.movement == "exit" and self.exits and vehicle.lane == 1:
-            vehicle.change_after((place or 0) * self._spread_m)
+        if movement == "through" and self.bypass and outlook.exits_cross:
+            super().on_vehicle(vehicle)
+        elif movement == "enter" or (movement == "exit" and self.exits and vehicle.lane == 1):
+            (chance, where), (start_m, reach_m) = vehicle.chances(), self._stretches[movement]
+            place = self._places.choose(outlook.obeying, chance, where if self.spread else 0.5)
+            if place is not None or movement == "exit":  # one that exits at the gore must not overtake first
+                vehicle.change_after(0 if place is None else start_m + place * reach_m)
 
     def on_step(self, vehicle: Vehicle) -> None:
-        if (position_m := vehicle.position_m) < 0 or vehicle.movement == "through":
+        if vehicle.movement == "through" or (position_m := vehicle.position_m) < 0:
             return
-        start_m = self._first_merge_m if vehicle.movement == "enter" else 0
-        if 0 <= (along := (position_m - start_m) / self._spread_m) < 1:
-            self._places.report(1 + int(3 * along), vehicle.speed_ms / self.section.speed_limit_ms)
+        start_m, reach_m = self._stretches[vehicle.movement]
+        self._places.report_along(
+            (position_m - start_m) / reach_m, vehicle.speed_ms / self.section.speed_limit_ms
+        )
         if self.gaps and vehicle.gap_is_free():
             vehicle.change_now()
 

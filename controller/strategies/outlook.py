@@ -4,7 +4,7 @@ from controller.cosim.interface import Section, Vehicle
 
 # Lane 1 and the on-ramp have to share one lane where vehicles merge. A jam is near when together they carry
 # about what one lane can, or when they carry half of that and lane 1 has already slowed.
-BUSY_VPH, SLOW = 2200.0, 0.72
+BUSY_VPH, SLOW = 2100.0, 0.72
 _FLOW_MEMORY_S, _FLEET_MEMORY_S = 90.0, 900.0
 
 

@@ -1,0 +1,101 @@
+"""A league's standings in words and tables."""
+
+import pandas as pd
+
+from controller.report.digest import Digest
+from controller.report.text import MISSING, Table, number, seed_range, with_interval
+from controller.studies.league.play import NO_CONTROL, SAFETY_EVERY
+from controller.studies.league.score import Figure, Standing, Worst
+from controller.studies.league.study import LeagueSummary, StoredLeague
+
+_NOTES = (
+    "Every change is against no control on the same seeds, with its 95% interval. The league's change in delay is the "
+    "mean of the cells' changes. The floor is the same demand with nobody weaving, and the weaving delay is that of no "
+    "control less the floor's. Its removed share is pooled in seconds over the peak cells. Capacity is the flow of the "
+    "busiest five minutes in the overload cell.",
+    "Hard braking counts vehicles that brake by more than 4 m/s², and conflicts count pairs with under 3 s to "
+    f"collision. Both are measured on one seed in {SAFETY_EVERY}. Delay includes the wait at a ramp meter, and before "
+    "the road's start.",
+)
+
+
+def league_digest(result: StoredLeague) -> Digest:
+    summary = result.summary
+    which = f"set {summary['set_version']}" if summary["set_version"] else "own choice of scenarios"
+    title = f"League, {which}: {len(summary['cells'])} cell(s), {seed_range(summary['seeds'])}"
+    tables = {
+        "Standings": standings_table(summary),
+        "Change in delay by cell, %": cells_table(result.cells, "delay_change_pct", "+.1f"),
+        "Weaving delay removed by cell, %": cells_table(result.cells, "weaving_delay_removed_pct", ".0f"),
+        "The cells": Table(["Cell", "What it is"], list(summary["cells"].items()), prose=True),
+    }
+    return Digest(title, _story(summary["standings"]), summary["warnings"], tables, _NOTES)
+
+
+def _story(standings: list[Standing]) -> list[str]:
+    first, *rivals = standings
+    story = [f"{first['strategy']} changes delay by {_figure(first['delay_change_pct'])}% over these cells."]
+    level = [one["strategy"] for one in rivals if not (one["behind_leader_points"]["ci"] or [0])[0] > 0]
+    if level:
+        story.append(f"It comes first, but these seeds cannot tell it from {' or '.join(level)}.")
+    elif rivals:
+        lead = _figure(rivals[0]["behind_leader_points"], ".1f")
+        story.append(f"It is ahead of every rival, and of {rivals[0]['strategy']} by {lead} points.")
+    if worst := first["worst_cell"]:
+        story.append(f"Its worst cell is {worst['cell']}, at {number(worst['change'], '+.1f')}%.")
+    return story
+
+
+def standings_table(summary: LeagueSummary) -> Table:
+    """A column for each strategy, the best first."""
+    ones = summary["standings"]
+    removed = {
+        f"Weaving delay removed, {float(share):.0%} obey, %": [
+            _figure(one["weaving_delay_removed_pct"][share], ".0f") for one in ones
+        ]
+        for share in ones[0]["weaving_delay_removed_pct"]
+    }
+    rows = {
+        "Delay, %": [_figure(one["delay_change_pct"]) for one in ones],
+        "Behind the first, points": ["", *(_figure(one["behind_leader_points"], ".1f") for one in ones[1:])],
+        **removed,
+        "Capacity, %": [_figure(one["capacity_change_pct"]) for one in ones],
+        "Hard braking, %": [_figure(one["hard_braking_change_pct"], "+.0f") for one in ones],
+        "Conflicts, %": [_figure(one["conflicts_change_pct"], "+.0f") for one in ones],
+        f"Collisions ({summary['collisions_with_no_control']} with no control)": [
+            str(one["collisions"]) for one in ones
+        ],
+        "Missed exits": [str(one["missed_exits"]) for one in ones],
+        "Worst cell": [_worst(one["worst_cell"], "%") for one in ones],
+        "Worst single run": [_worst(one["worst_run"], "%") for one in ones],
+        "Worst-off movement": [_worst(one["worst_movement"], " s") for one in ones],
+    }
+    return Table(["", *(one["strategy"] for one in ones)], [[name, *cells] for name, cells in rows.items()])
+
+
+def cells_table(cells: pd.DataFrame, figure: str, spec: str) -> Table:
+    """A row for each cell, and a column for each arm."""
+    arms = [arm for arm in cells["arm"].unique() if arm != NO_CONTROL]
+    rows = []
+    for name, own in cells.groupby("cell", sort=False):
+        by_arm = own.set_index("arm").to_dict("index")
+        shown = [
+            with_interval(row[figure], row[f"{figure}_low"], row[f"{figure}_high"], spec)
+            if (row := by_arm.get(arm))
+            else MISSING
+            for arm in arms
+        ]
+        rows.append([name, number(by_arm[NO_CONTROL]["delay_s"], ".1f"), *shown])
+    return Table(["Cell", "Delay with no control, s", *arms], rows)
+
+
+def _figure(figure: Figure, spec: str = "+.1f") -> str:
+    low, high = figure["ci"] or (None, None)
+    return with_interval(figure["mean"], low, high, spec)
+
+
+def _worst(worst: Worst | None, unit: str) -> str:
+    if worst is None:
+        return MISSING
+    place = worst["cell"] if worst["what"] == "mean" else f"{worst['cell']}, {worst['what']}"
+    return f"{number(worst['change'], '+.1f')}{unit} ({place})"

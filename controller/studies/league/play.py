@@ -1,0 +1,85 @@
+"""Running every strategy in every cell, with no control and the floor beside them."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from controller.strategies.loading import check_strategy, load_under, strategy_named
+from controller.studies.batch import Job, Workers, replicate, require_success, run_batch, version_warnings
+from controller.studies.batch.catalogue import as_key
+from controller.studies.single import run_on_sumo
+from scenarios.league import Cell
+from scenarios.load import load_scenario, replace_tables, to_data
+from scenarios.plan import make_plan
+from scenarios.settings import Scenario
+
+NO_CONTROL, FLOOR = "no control", "floor"
+FIXED_SHARE = 0.8  # the best for `fixed` over the league's tuning seeds
+# Watching every vehicle's braking and gaps doubles a run's time, so it is done on one seed in this many.
+SAFETY_EVERY = 3
+MOVEMENTS = ("through", "lane2", "enter", "exit")
+FIGURES = (
+    *("delay_s", *(f"delay_{name}_s" for name in MOVEMENTS), "vehicles", "peak_flow_vph", "breakdown"),
+    *("hard_braking", "conflicts", "collisions", "teleports", "missed_exits", "never_inserted"),
+)
+
+
+def play_run(scenario: Scenario, _folder: Path | None) -> dict[str, Any]:
+    """The batch task. Stored folders know it by this module and name, so it cannot move."""
+    chosen = "devices" in scenario.sumo.model_fields_set
+    watched = scenario.sumo.devices if chosen else scenario.seed % SAFETY_EVERY == 1
+    summary = run_on_sumo(make_plan(load_scenario(scenario, {"sumo.devices": watched}))).summary
+    return {name: summary.get(name) for name in FIGURES}
+
+
+def play(
+    cells: Sequence[Cell], strategies: Sequence[str], seeds: int, folder: Path | None, workers: Workers
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each cell, arm and seed, and warnings. A run that two cells have in common is made once."""
+    jobs: dict[str, Job] = {}
+    wanted = []
+    for cell in cells:
+        make_plan(cell.scenario)  # bad input is refused before any run
+        for arm, scenario in _arms(cell.scenario, strategies):
+            for seeded in replicate(scenario, seeds):
+                key = as_key([arm, to_data(seeded) | {"name": "", "description": ""}])
+                jobs.setdefault(key, Job(play_run, _unnamed(seeded), {"cell": cell.name, "arm": arm}))
+                wanted.append(({"cell": cell.name, "arm": arm, "seed": seeded.seed}, key))
+    outcomes = run_batch(list(jobs.values()), folder, workers)
+    require_success(outcomes)
+    results = {key: outcome.result for key, outcome in zip(jobs, outcomes, strict=True)}
+    runs = pd.DataFrame(labels | results[key] for labels, key in wanted)
+    return runs.astype(dict.fromkeys(FIGURES, float)), version_warnings(outcomes)
+
+
+def _arms(scenario: Scenario, strategies: Sequence[str]) -> Iterator[tuple[str, Scenario]]:
+    left_alone = replace_tables(_any_fleet(scenario), {"control": {"commands": "off", **_interval(scenario)}})
+    yield NO_CONTROL, left_alone
+    if not scenario.road.sumocfg:  # a user's routes cannot be made to stop weaving
+        yield FLOOR, load_scenario(left_alone, {"demand.weaving": False})
+    for name in strategies:
+        settings: dict[str, Any] = {"control.commands": "cav"} if scenario.control.commands == "off" else {}
+        arm = load_under(name, scenario, settings)
+        if name != "fixed":  # a share would turn the game into `fixed`
+            arm = arm.model_copy(update={"control": arm.control.model_copy(update={"stay_share": None})})
+        elif arm.control.stay_share is None:
+            arm = load_scenario(arm, {"control.stay_share": FIXED_SHARE})
+        check_strategy(arm)
+        yield name, arm if strategy_named(name).movements else _any_fleet(arm)
+
+
+def _any_fleet(scenario: Scenario) -> Scenario:
+    """CAVs that follow as humans and get no command are humans, so their share makes no difference."""
+    return (
+        load_scenario(scenario, {"fleet.penetration": 0.5}) if scenario.vehicles.cavs == "human" else scenario
+    )
+
+
+def _interval(scenario: Scenario) -> dict[str, Any]:
+    return scenario.control.model_dump(include={"interval_s"}, exclude_unset=True)
+
+
+def _unnamed(scenario: Scenario) -> Scenario:
+    return load_scenario(scenario, {"name": "league", "description": ""})

@@ -1,0 +1,167 @@
+"""From the league's runs to its standings. Every change is against no control on the same seeds.
+
+A ratio of means is linearised into one value a seed. Those values can be averaged over cells, or subtracted
+between strategies, and Student's interval over the seeds still holds.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from controller.game.costs import Array
+from controller.studies.batch import estimate
+from controller.studies.league.play import FLOOR, MOVEMENTS, NO_CONTROL
+from scenarios.league import Cell
+
+# With less to win than this share of the delay, the part of it that a strategy removes is mostly noise.
+LEAST_WEAVING_SHARE = 0.05
+
+
+class Figure(TypedDict):
+    mean: float | None
+    ci: list[float] | None  # 95%
+
+
+class Worst(TypedDict):
+    cell: str
+    what: str
+    change: float
+
+
+class Standing(TypedDict):
+    """One strategy over the whole league."""
+
+    strategy: str
+    delay_change_pct: Figure  # the mean of the cells' changes
+    behind_leader_points: Figure
+    weaving_delay_removed_pct: dict[str, Figure]  # over the peak cells, by the share of the fleet that obeys
+    capacity_change_pct: Figure  # of the busiest five minutes, in the overload cells
+    hard_braking_change_pct: Figure
+    conflicts_change_pct: Figure
+    collisions: int
+    missed_exits: int
+    worst_cell: Worst | None  # in percent
+    worst_run: Worst | None  # in percent
+    worst_movement: Worst | None  # in seconds
+
+
+class Scorer:
+    def __init__(self, runs: pd.DataFrame, cells: Sequence[Cell]) -> None:
+        self._groups = dict(list(runs.groupby(["cell", "arm"], sort=False)))
+        self._cells = cells
+
+    def values(self, cell: str, arm: str, figure: str = "delay_s") -> Array:
+        """One a seed; NaN for an arm that the cell lacks."""
+        rows = self._groups.get((cell, arm))
+        return self.values(cell, NO_CONTROL) * np.nan if rows is None else rows[figure].to_numpy(float)
+
+    def change(self, cells: Sequence[str], arm: str, figure: str = "delay_s") -> Array:
+        """In percent of the cells' total."""
+        base = self._total(cells, NO_CONTROL, figure)
+        return _ratio(self._total(cells, arm, figure) - base, base)
+
+    def removed(self, cells: Sequence[str], arm: str) -> Array:
+        """The delay saved, in percent of the weaving delay: that of no control less that of the floor."""
+        base = self._total(cells, NO_CONTROL, "delay_s")
+        weaving = base - self._total(cells, FLOOR, "delay_s")
+        saved = _ratio(base - self._total(cells, arm, "delay_s"), weaving)
+        return saved if weaving.sum() > LEAST_WEAVING_SHARE * base.sum() else saved * np.nan
+
+    def _total(self, cells: Sequence[str], arm: str, figure: str) -> Array:
+        return np.sum([self.values(cell, arm, figure) for cell in cells], axis=0) if cells else np.array([])
+
+    def cell_table(self, arms: Sequence[str]) -> pd.DataFrame:
+        """A row for each cell and arm."""
+        rows = []
+        for cell, arm in (
+            (cell.name, arm) for cell in self._cells for arm in arms if (cell.name, arm) in self._groups
+        ):
+            runs = self._groups[cell, arm]
+            row: dict[str, Any] = {"cell": cell, "arm": arm, "delay_s": runs["delay_s"].mean()}
+            for name, values in (
+                ("delay_change_pct", self.change([cell], arm)),
+                ("weaving_delay_removed_pct", self.removed([cell], arm)),
+            ):
+                row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate(values), strict=False))
+            row |= {
+                name: runs[name].mean()
+                for name in ("peak_flow_vph", "breakdown", "hard_braking", "conflicts")
+            }
+            rows.append(
+                row | {name: runs[name].sum() for name in ("collisions", "teleports", "missed_exits")}
+            )
+        return pd.DataFrame(rows)
+
+    def standings(self, strategies: Sequence[str]) -> list[Standing]:
+        """The best first."""
+        scores = {
+            name: pd.DataFrame([self.change([cell.name], name) for cell in self._cells]).mean().to_numpy()
+            for name in strategies
+        }
+        order = sorted(strategies, key=lambda name: scores[name].mean())
+        return [self._standing(name, scores[name], scores[order[0]]) for name in order]
+
+    def _standing(self, name: str, score: Array, leader: Array) -> Standing:
+        every = [cell.name for cell in self._cells]
+        peaks: dict[float, list[str]] = {}
+        for cell in (cell for cell in self._cells if cell.kind == "peak"):
+            peaks.setdefault(cell.scenario.fleet.penetration, []).append(cell.name)
+        overloads = [cell.name for cell in self._cells if cell.kind == "overload"]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            by_run = {
+                (cell, f"seed {seed}"): 100 * (ratio - 1)
+                for cell in every
+                for seed, ratio in zip(
+                    self._groups[cell, name]["seed"],
+                    self.values(cell, name) / self.values(cell, NO_CONTROL),
+                    strict=True,
+                )
+            }
+        by_movement = {
+            (cell, movement): estimate(
+                self.values(cell, name, column) - self.values(cell, NO_CONTROL, column)
+            ).mean
+            for cell in every
+            for movement in MOVEMENTS
+            for column in [f"delay_{movement}_s"]
+        }
+        return Standing(
+            strategy=name,
+            delay_change_pct=_figure(score),
+            behind_leader_points=_figure(score - leader),
+            weaving_delay_removed_pct={
+                f"{share:g}": _figure(self.removed(peaks[share], name)) for share in sorted(peaks)
+            },
+            capacity_change_pct=_figure(self.change(overloads, name, "peak_flow_vph")),
+            hard_braking_change_pct=_figure(self.change(every, name, "hard_braking")),
+            conflicts_change_pct=_figure(self.change(every, name, "conflicts")),
+            collisions=int(np.nansum(self._total(every, name, "collisions"))),
+            missed_exits=int(np.nansum(self._total(every, name, "missed_exits"))),
+            worst_cell=_worst({(cell, "mean"): estimate(self.change([cell], name)).mean for cell in every}),
+            worst_run=_worst(by_run),
+            worst_movement=_worst(by_movement),
+        )
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """One value a seed, in percent, whose mean is the ratio of the means and whose scatter is that ratio's."""
+    known = np.isfinite(top + bottom)
+    if not bottom[known].sum() > 0:
+        return top * np.nan
+    ratio = top[known].sum() / bottom[known].sum()
+    return 100 * (ratio + (top - ratio * bottom) / bottom[known].mean())
+
+
+def _figure(values: Array) -> Figure:
+    found = estimate(values)
+    return {"mean": found.mean if found.n else None, "ci": [found.low, found.high] if found.n > 1 else None}
+
+
+def _worst(changes: Mapping[tuple[str, str], float]) -> Worst | None:
+    known = [(float(change), place) for place, change in changes.items() if np.isfinite(change)]
+    if not known:
+        return None
+    change, (cell, what) = max(known)
+    return {"cell": cell, "what": what, "change": change}
