@@ -1,0 +1,93 @@
+"""Testing a general fit on roads, loads and seeds that had no part in making it."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from calibration.general.design import Point
+from calibration.general.evidence import Runner
+from calibration.general.terms import demand_of, plain_regression, road_of
+from controller.game.costs import PUBLISHED, Costs
+from controller.game.equilibria import optimal_share, selfish_share
+from controller.game.general import GeneralModel, Ranges, Terms, costs_at
+from scenarios.general_fits import GeneralFit
+
+COMMANDED = (0.3, 0.5, 0.65, 0.8, 1.0)
+SHARE_RUN_S, DELAY_RUN_S = 3600.0, 1800.0
+
+
+class Effort(NamedTuple):
+    """How many points and seeds each stage has. `length` scales the runs' lengths."""
+
+    shares: int
+    curves: int
+    unseen_shares: int
+    unseen_share_seeds: int
+    unseen_curves: int
+    finding_seeds: int
+    scoring_seeds: int
+    length: float
+
+
+def _games(fit: GeneralFit, rows: pd.DataFrame) -> dict[str, Costs]:
+    model = GeneralModel(cast(dict[str, Terms], fit.terms), cast(Ranges, fit.range), *road_of(rows))
+    return {"general": costs_at(demand_of(rows), model), "published": costs_at(demand_of(rows), PUBLISHED)}
+
+
+def try_shares(
+    runner: Runner, fit: GeneralFit, fitted_on: pd.DataFrame, points: list[Point], effort: Effort
+) -> pd.DataFrame:
+    """A row for each point that is within capacity: the share that drivers chose, and each prediction of it."""
+    first, count = runner.base.seed + 10_000, effort.unseen_share_seeds
+    runs = [
+        (point, first + point * count + repeat, None)
+        for point in range(len(points))
+        for repeat in range(count)
+    ]
+    rows = runner.run("unseen-shares", points, runs, SHARE_RUN_S * effort.length)
+    rows["stayed"] = rows["stay_share"] * rows["vehicles"]
+    means = rows.groupby("point")[[*Point._fields, "stayed", "vehicles", "delay_s", "jammed"]].mean()
+    means = means[means.pop("jammed") < 0.5].reset_index()
+    means["stay_share"] = means.pop("stayed") / means["vehicles"]
+    predicted = {name: selfish_share(game) for name, game in _games(fit, means).items()}
+    return means.assign(**predicted, regression=plain_regression(fitted_on, means))
+
+
+def try_optima(
+    runner: Runner, fit: GeneralFit, flowing: pd.DataFrame, points: list[Point], effort: Effort
+) -> pd.DataFrame:
+    """The delay at each Γ, in percent above that at the best commanded share, which was found on other seeds.
+
+    Half of the points are the `flowing` ones with the most delay, and the rest are the first of the others.
+    """
+    heavy = flowing.nlargest(effort.unseen_curves // 2, "delay_s")
+    others = flowing.drop(heavy.index)[: effort.unseen_curves - len(heavy)]
+    table = pd.concat([heavy.assign(heavy=True), others.assign(heavy=False)]).set_index("point")
+    table = table[[*Point._fields, "heavy"]].sort_index()
+    first, run_s = runner.base.seed + 20_000, DELAY_RUN_S * effort.length
+
+    def seeds(point: int, start: int, count: int) -> range:
+        return range(first + 100 * point + start, first + 100 * point + start + count)
+
+    runs = [
+        (p, seed, share)
+        for p in table.index
+        for seed in seeds(p, 0, effort.finding_seeds)
+        for share in COMMANDED
+    ]
+    curves = runner.run("unseen-curves", points, runs, run_s).pivot_table("delay_s", "point", "commanded")
+    shares = {"best": curves.idxmin(axis=1).reindex(table.index).to_numpy(float)}
+    shares |= {name: np.round(optimal_share(game), 2) for name, game in _games(fit, table).items()}
+    delays = {}
+    for name, values in shares.items():
+        table[f"{name}_share"] = values
+        chosen = table[f"{name}_share"].items()
+        runs = [
+            (p, seed, share) for p, share in chosen for seed in seeds(int(str(p)), 50, effort.scoring_seeds)
+        ]
+        delays[name] = runner.run(f"unseen-{name}", points, runs, run_s).groupby("point")["delay_s"].mean()
+    excess = {
+        f"{name}_excess_pct": 100 * (delays[name] / delays["best"] - 1) for name in ("general", "published")
+    }
+    return table.assign(best_delay_s=delays["best"], **excess).reset_index()
