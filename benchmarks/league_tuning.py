@@ -14,9 +14,10 @@ from controller.strategies.loading import strategy_named
 SETTINGS = {
     "rivals": [
         *(("spread", {"share": share, "before_m": m}) for share in (0.7, 1.0) for m in (100, 130, 160)),
-        *(("alinea", {"occupancy": occupancy}) for occupancy in (0.12, 0.16)),
-        *(("alinea", {"occupancy": occupancy, "at_gore": True}) for occupancy in (0.2, 0.3)),
-        *(("fixed", {"stay_share": share}) for share in (0.6, 0.8, 0.95)),
+        *(("alinea", {"occupancy": occupancy, "at_gore": False}) for occupancy in (0.12, 0.16)),
+        *(("alinea", {"occupancy": occupancy, "at_gore": True}) for occupancy in (0.2, 0.3, 0.36)),
+        ("alinea", {"occupancy": 0.3, "at_gore": True, "queue_share": 0.35}),
+        *(("fixed", {"stay_share": share}) for share in (0.6, 0.7, 0.8, 0.95)),
     ],
     "parts": [
         ("cooperative", {}),

@@ -10,10 +10,10 @@ class Alinea(Strategy):
     """Lets fewer vehicles onto the freeway while the loops are fuller than a target, and more while they are not."""
 
     movements = ()
-    occupancy: float = 0.18  # the target
+    occupancy: float = 0.36  # the target
     gain_vph: float = 7000  # the usual 70 veh/h for each percent of occupancy
     queue_share: float = 0.6  # the meter opens once this share of the ramp is full
-    at_gore: bool = False  # read lane 1 at the merge gore, and not all lanes beyond the weave
+    at_gore: bool = True  # read lane 1 at the merge gore, where a weave jams, and not the lanes beyond it
 
     def on_start(self, section: Section) -> None:
         self._flow_vph = MOST_VPH

@@ -10,7 +10,7 @@ from controller.strategies.outlook import Outlook
 
 # The places of entering vehicles cover half of the weave, up to SPREAD_M, and leave ROOM_M to merge in.
 # Exiting vehicles go earlier, as they make the gaps in lane 1.
-SPREAD_M, ROOM_M, LAST_EXIT_M, FIRST_EXIT_SHARE = 250.0, 125.0, 150.0, 0.35
+SPREAD_M, ROOM_M, LAST_EXIT_M, FIRST_EXIT_SHARE = 250.0, 115.0, 150.0, 0.35
 
 
 def stretches(length_m: float) -> dict[str, tuple[float, float]]:

@@ -16,8 +16,8 @@ from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 
 NO_CONTROL, FLOOR = "no control", "floor"
-FIXED_SHARE = 0.8  # the best for `fixed` over the league's tuning seeds
-# Watching every vehicle's braking and gaps doubles a run's time, so it is done on one seed in this many.
+FIXED_SHARE = 0.7  # the best for `fixed` over the league's tuning seeds
+# Watching every vehicle's braking and gaps slows a run by a third, so it is done on one seed in this many.
 SAFETY_EVERY = 3
 MOVEMENTS = ("through", "lane2", "enter", "exit")
 FIGURES = (
