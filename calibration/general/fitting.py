@@ -23,7 +23,6 @@ from scenarios.settings import Scenario
 from sumo_net.support.errors import RunError
 
 FEWEST_SHARES, FEWEST_CURVES = 10, 5
-DRAWS = 100
 # Drivers' costs have no unit. At the paper's mean slope, a learning rate means the same in both models.
 _PAPERS_SLOPE = float(Costs(np.full(3, 1 / 3)).slope)
 
@@ -47,10 +46,11 @@ def within_capacity(shares: pd.DataFrame, delays: pd.DataFrame) -> tuple[pd.Data
     return flowing, curves
 
 
-def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame) -> Fitted:
+def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame, draws: int) -> Fitted:
+    """`draws` is the number of bootstrap fits behind the intervals."""
     terms = candidates(base.road.arrivals == "natural")
-    own, share_error = _estimate(ShareProblem(shares, terms), "", _PAPERS_SLOPE, base.seed)
-    social, excess = _estimate(DelayProblem(delays, terms), "social_", 1.0, base.seed)
+    own, share_error = _estimate(ShareProblem(shares, terms), "", _PAPERS_SLOPE, draws, base.seed)
+    social, excess = _estimate(DelayProblem(delays, terms), "social_", 1.0, draws, base.seed)
     table = pd.DataFrame([*own, *social])
     fit = GeneralFit.model_validate(
         {
@@ -67,12 +67,14 @@ def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame) -> Fit
     return Fitted(fit, table, {"share_error": share_error, "excess_delay": excess})
 
 
-def _estimate(problem: Problem, prefix: str, unit: float, seed: int) -> tuple[list[dict[str, Any]], float]:
+def _estimate(
+    problem: Problem, prefix: str, unit: float, count: int, seed: int
+) -> tuple[list[dict[str, Any]], float]:
     """The intervals come from drawing the design's points again, with the chosen terms held."""
     penalty, error = choose_penalty(problem)
     best = solve(problem, penalty, np.ones(problem.points))
     draws = np.array(
-        [refit(problem, penalty, counts, best) for counts in resample_counts(problem.points, DRAWS, seed)]
+        [refit(problem, penalty, counts, best) for counts in resample_counts(problem.points, count, seed)]
     )
     value, (low, high) = (unit * best).round(4), (unit * np.quantile(draws, [0.025, 0.975], axis=0)).round(4)
     floor = np.zeros_like(low)

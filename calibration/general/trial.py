@@ -28,6 +28,7 @@ class Effort(NamedTuple):
     finding_seeds: int
     scoring_seeds: int
     length: float
+    draws: int  # of the bootstrap
 
 
 def _games(fit: GeneralFit, rows: pd.DataFrame) -> dict[str, Costs]:

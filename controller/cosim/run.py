@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Event
+from threading import Event, current_thread, main_thread
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -48,6 +48,7 @@ class RunOptions(TypedDict, total=False):
     pictures: bool  # record speeds by place, and lane changes; by default, where the run is kept
     coefficients: Coefficients | None  # in place of the plan's costs
     progress: Progress
+    connected: Callable[[Sumo], None]  # is handed the connection before the first step
     until: Callable[[list[SectionRecord]], bool]  # asked after each interval; true ends the run early
 
 
@@ -107,6 +108,7 @@ def _drive(
     stop: Event,
 ) -> None:
     layout, clock, rules = plan.layout, plan.clock, plan.rules
+    options.get("connected", lambda _: None)(sumo)
     for number, section in enumerate(layout.sections):
         lane_km = sum(lane.getLength() for lane in weave_lanes(layout.net, section)) / 1000
         model = options.get("coefficients") or model_on_road(rules, section.length_m, len(section.gore.lanes))
@@ -177,8 +179,10 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 @contextlib.contextmanager
 def _no_cycle_collection() -> Iterator[None]:
     """The records hold no cycles, and searching them for some takes 2% of a run."""
-    was_on = gc.isenabled()
-    gc.disable()
+    # A run in a thread may wait there for long, while the main thread makes garbage of its own.
+    was_on = gc.isenabled() and current_thread() is main_thread()
+    if was_on:
+        gc.disable()
     try:
         yield
     finally:

@@ -1,0 +1,70 @@
+"""A strategy that is steered by a few numbers, once an interval: the form that reinforcement learning needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.cosim.interface import Section, Strategy, Vehicle
+
+# Each lies between 0 and 1, and all zeros is no control.
+ACTIONS = ("enter_share", "enter_place", "exit_share", "exit_place", "bypass_share", "metering")
+# Flows are in units of 2000 veh/h, speeds are shares of the limit, and the length is in km.
+OBSERVATIONS = (
+    *("lane_1_flow", "lane_1_speed", "lane_2_flow", "lane_2_speed", "on_ramp_flow", "on_ramp_speed"),
+    *(
+        "off_ramp_flow",
+        "off_ramp_speed",
+        "downstream_flow",
+        "downstream_speed",
+        "ramp_fill",
+        "length",
+        "lanes",
+    ),
+)
+LARGEST_OBSERVATION = 10.0
+_FLOW_UNIT_VPH, _METER_VPH, _QUEUED_M = 2000.0, (1800.0, 240.0), 7.5
+
+
+class Agent(Strategy):
+    """Override `act` with a trained policy, and the class can enter the league."""
+
+    movements = ("through", "enter", "exit")
+
+    def act(self, observation: NDArray[np.float32]) -> Sequence[float] | NDArray[np.floating] | None:
+        """The action for the next interval. None keeps the last one."""
+        return None
+
+    def on_start(self, section: Section) -> None:
+        self._action = dict.fromkeys(ACTIONS, 0.0)
+
+    def on_interval(self, section: Section) -> None:
+        if (action := self.act(self.observe())) is not None:
+            self.apply(action)
+
+    def observe(self) -> NDArray[np.float32]:
+        section, values = self.section, []
+        lane_1, lane_2 = section.loops("gore")[:2]
+        for row in ([lane_1], [lane_2], *map(section.loops, ("on_ramp", "off_ramp", "downstream"))):
+            speeds = [loop.speed_ms for loop in row if loop.speed_ms is not None] or [section.speed_limit_ms]
+            flow_vph = sum(loop.vehicles for loop in row) / len(row) * 3600 / section.control.interval_s
+            values += [flow_vph / _FLOW_UNIT_VPH, sum(speeds) / len(speeds) / section.speed_limit_ms]
+        values += [section.ramp_vehicles * _QUEUED_M / section.ramp_length_m, section.length_m / 1000]
+        return np.clip([*values, section.mainline_lanes], 0, LARGEST_OBSERVATION).astype(np.float32)
+
+    def apply(self, action: Sequence[float] | NDArray[np.floating]) -> None:
+        self._action = dict(zip(ACTIONS, np.clip(action, 0, 1).tolist(), strict=True))
+        metering = self._action["metering"]
+        self.section.meter(float(np.interp(metering, (0, 1), _METER_VPH)) if metering else None)
+
+    def on_vehicle(self, vehicle: Vehicle) -> None:
+        action, movement, chance = self._action, vehicle.movement, vehicle.chances()[0]
+        if movement == "through":
+            if chance < action["bypass_share"]:
+                vehicle.bypass()
+        elif chance < action[f"{movement}_share"]:
+            vehicle.change_after(action[f"{movement}_place"] * self.section.length_m)
+
+    def on_step(self, vehicle: Vehicle) -> None:
+        if vehicle.movement != "through" and vehicle.gap_is_free():
+            vehicle.change_now()
