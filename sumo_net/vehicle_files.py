@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from copy import deepcopy
+from itertools import zip_longest
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -91,7 +92,7 @@ def _members(path: Path, mix: Element, weights: dict[str, float]) -> Iterator[tu
         raise InputError(
             f"{path}: a vTypeDistribution needs one of its probabilities for each of its vTypes."
         )
-    members: list[tuple[str, str | None]] = list(zip(names, given or [None] * len(names), strict=True))
+    members: list[tuple[str, str | None]] = list(zip_longest(names, given))
     members += [(e.get("id") or e.get("refId", ""), e.get("probability")) for e in mix.iter("vType")]
     for name, probability in members:
         if name not in weights:

@@ -40,8 +40,8 @@ def within_capacity(shares: pd.DataFrame, delays: pd.DataFrame) -> tuple[pd.Data
     flowing, curves = shares[~shares["jammed"]], delays[~delays.groupby("point")["jammed"].transform("all")]
     if len(flowing) < FEWEST_SHARES or curves["point"].nunique() < FEWEST_CURVES:
         raise RunError(
-            f"These drivers jam at {shares['jammed'].sum()} of {len(shares)} points of the design, which leaves too few "
-            "to fit. Check their vTypes, or leave out --small."
+            f"These drivers jam at {shares['jammed'].sum()} of {len(shares)} points of the design, which leaves "
+            "too few to fit. Check their vTypes, or leave out --small."
         )
     return flowing, curves
 

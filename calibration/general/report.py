@@ -18,12 +18,12 @@ def general_digest(result: StoredGeneral) -> Digest:
     summary, terms = result.summary, result.terms
     shares, delays = summary["share_errors"]["general"], summary["excess_delay_pct"]["general"]
     story = [
-        f"On {shares['points']} unseen roads and loads, ξ misses SUMO's drivers by {number(shares['mean'])} on average, "
-        f"and by {number(shares['worst'])} at worst.",
+        f"On {shares['points']} unseen roads and loads, ξ misses SUMO's drivers by {number(shares['mean'])} on "
+        f"average, and by {number(shares['worst'])} at worst.",
         f"On {delays['points']} of them, delay at Γ is {number(delays['mean'], '+.1f')}% from that at the best "
         f"commanded share on average, and {number(delays['worst'], '+.1f')}% at worst.",
-        f"The data do not determine {(~terms['determined']).sum()} of the {len(terms)} terms, whose intervals reach zero: "
-        "other terms could stand in for them. Rely on ξ and Γ, and not on a single coefficient.",
+        f"The data do not determine {(~terms['determined']).sum()} of the {len(terms)} terms, whose intervals "
+        "reach zero: other terms could stand in for them. Rely on ξ and Γ, and not on a single coefficient.",
     ]
     errors = [
         [

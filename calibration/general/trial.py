@@ -8,7 +8,7 @@ import pandas as pd
 from calibration.general.design import Point
 from calibration.general.evidence import Runner
 from calibration.general.terms import demand_of, plain_regression, road_of
-from controller.game.costs import PUBLISHED, Costs
+from controller.game.costs import PUBLISHED, Array, Costs
 from controller.game.equilibria import optimal_share, selfish_share
 from controller.game.general import GeneralModel, Ranges, Terms, costs_at
 from scenarios.general_fits import GeneralFit
@@ -78,8 +78,10 @@ def try_optima(
         for share in COMMANDED
     ]
     curves = runner.run("unseen-curves", points, runs, run_s).pivot_table("delay_s", "point", "commanded")
-    shares = {"best": curves.idxmin(axis=1).reindex(table.index).to_numpy(float)}
-    shares |= {name: np.round(optimal_share(game), 2) for name, game in _games(fit, table).items()}
+    shares: dict[str, Array] = {"best": curves.idxmin(axis=1).reindex(table.index).to_numpy(float)}
+    shares |= {
+        name: np.asarray(optimal_share(game), float).round(2) for name, game in _games(fit, table).items()
+    }
     delays = {}
     for name, values in shares.items():
         table[f"{name}_share"] = values

@@ -41,9 +41,10 @@ def read_table(path: Path, dialect: Dialect, site: Site, show: Progress) -> Rows
         blanks = piece[list(NEEDED)].isna().sum(axis=1)
         partial = blanks.index[blanks.between(1, 2)]  # more is an empty line, or a step with no vehicle
         gaps, first_gap = gaps + len(partial), first_gap or int(min(partial, default=0))
-        for role, column in piece[blanks == 0].items():
-            pieces[str(role)].append(
-                _numbered(column, names[str(role)]) if role in _NAMED else column.to_numpy()
+        whole = piece[blanks == 0]
+        for role in whole.columns:
+            pieces[role].append(
+                _numbered(whole[role], names[role]) if role in _NAMED else whole[role].to_numpy()
             )
     _require_one_location(path, site, places)
     if not sum(map(len, pieces["id"])):
@@ -178,7 +179,7 @@ def _numbers(path: Path, piece: pd.DataFrame, role: str, decimal: str, form: For
         # A comment or a total has no lane, and is passed over.
         wrong = values.isna() & piece["lane"].notna()[values.index] & piece["id"].notna()[values.index]
         if role != "clock" and wrong.any():
-            line = wrong.idxmax()
+            line = int(str(wrong.idxmax()))
             raise InputError(
                 f"{path}, line {line}: the {role} '{text[line][:40]}' is not a number. Correct it."
             )

@@ -82,7 +82,8 @@ class Host:
         rng: np.random.Generator,
         passed_on: tuple[type[Exception], ...],
     ) -> None:
-        self._name, self._passed_on = strategy.__name__, (*passed_on, InputError)
+        self._name = strategy.__name__
+        self._passed_on: tuple[type[Exception], ...] = (*passed_on, InputError)
         self._strategy = self._guarded(lambda _: strategy())(None)
         vars(self._strategy).update(parameters, rng=rng)
         self.movements, self.uses_policies = frozenset(strategy.movements), strategy.uses_policies

@@ -66,7 +66,7 @@ def prepare(inputs: SumoInputs, folder: Path, gui: bool = False) -> Launch:
     probe = Probe(safety=inputs.devices, waiting=max_wait_s >= 0, trip_means="statistic-output" in options)
     own_outputs = take_over(folder, options, outputs)
 
-    equipment = {}
+    equipment: dict[str, str] = {}
     if is_configured("tripinfo", folder, options):
         equipment |= equip_everyone("tripinfo", folder, options)
         if "statistic-output" in own_outputs.asked:

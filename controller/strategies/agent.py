@@ -45,7 +45,8 @@ class Agent(Strategy):
     def observe(self) -> NDArray[np.float32]:
         section, values = self.section, []
         lane_1, lane_2 = section.loops("gore")[:2]
-        for row in ([lane_1], [lane_2], *map(section.loops, ("on_ramp", "off_ramp", "downstream"))):
+        rows = (section.loops("on_ramp"), section.loops("off_ramp"), section.loops("downstream"))
+        for row in ([lane_1], [lane_2], *rows):
             speeds = [loop.speed_ms for loop in row if loop.speed_ms is not None] or [section.speed_limit_ms]
             flow_vph = sum(loop.vehicles for loop in row) / len(row) * 3600 / section.control.interval_s
             values += [flow_vph / _FLOW_UNIT_VPH, sum(speeds) / len(speeds) / section.speed_limit_ms]

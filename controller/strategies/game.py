@@ -1,5 +1,8 @@
 """The paper's controller: through vehicles stay or bypass by their drivers' policies, which evolve."""
 
+from collections.abc import Collection
+from typing import ClassVar
+
 import numpy as np
 
 from controller.cosim.interface import Section, Strategy, Vehicle
@@ -11,7 +14,7 @@ from controller.strategies.feedback import MeasuredCosts
 class Game(Strategy):
     """A vehicle stays with its driver's chance π. Once an interval, every driver takes a replicator step."""
 
-    movements = ("through",)
+    movements: ClassVar[Collection[str]] = ("through",)
     uses_policies = True
 
     def on_start(self, section: Section) -> None:

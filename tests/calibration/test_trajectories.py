@@ -171,7 +171,7 @@ def test_the_real_us101(field_data):
     assert summary["lane_speeds_kmh"] == pytest.approx([61, 43, 43, 41, 38, 29], abs=0.6)
     assert summary["predictions"][0] == {
         "coefficients": "published",
-        "xi": pytest.approx(0.73, abs=0.01),
+        "xi": pytest.approx((3.516 + 0.671 - 0.350) / (3.516 + 1.584), abs=0.001),
         "inside_interval": False,
     }
 

@@ -24,7 +24,7 @@ def released_jobs(folder: Path, stored_fingerprint: str | None, asked: Sequence[
     for jobs in _likely_lists(folder, asked):
         inputs = [digests[path] for path in files_of(jobs)] if digests else []
         settings = {"jobs": [[job.request(), job.labels] for job in jobs], "inputs": inputs}
-        if stored_fingerprint in (fingerprint(settings | {"keep": keep}) for keep in (False, True)):
+        if stored_fingerprint in [fingerprint(settings | {"keep": keep}) for keep in (False, True)]:
             return jobs
     raise refusal(folder, [NOT_RECORDED])
 

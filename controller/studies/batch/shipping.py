@@ -29,7 +29,8 @@ class _NotedStaging(Staging):
 
 def pack_files(scenarios: Iterable[Scenario]) -> tuple[dict[str, str], dict[str, str]]:
     """On the client: each file's content by its path, and the other paths by which files are named."""
-    files, links = {}, {}
+    files: dict[str, str] = {}
+    links: dict[str, str] = {}
     for scenario in scenarios:
         files |= {str(path): path.read_bytes().decode("latin-1") for path in input_files(scenario)}
         if scenario.road.sumocfg:

@@ -60,13 +60,13 @@ class Scorer:
     def change(self, cells: Sequence[str], arm: str, figure: str = "delay_s") -> Array:
         """In percent of the cells' total."""
         base = self._total(cells, NO_CONTROL, figure)
-        return _ratio(self._total(cells, arm, figure) - base, base)
+        return ratio_by_seed(self._total(cells, arm, figure) - base, base)
 
     def removed(self, cells: Sequence[str], arm: str) -> Array:
         """The delay saved, in percent of the weaving delay: that of no control less that of the floor."""
         base = self._total(cells, NO_CONTROL, "delay_s")
         weaving = base - self._total(cells, FLOOR, "delay_s")
-        saved = _ratio(base - self._total(cells, arm, "delay_s"), weaving)
+        saved = ratio_by_seed(base - self._total(cells, arm, "delay_s"), weaving)
         return saved if weaving.sum() > LEAST_WEAVING_SHARE * base.sum() else saved * np.nan
 
     def _total(self, cells: Sequence[str], arm: str, figure: str) -> Array:
@@ -145,7 +145,7 @@ class Scorer:
         )
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
+def ratio_by_seed(top: Array, bottom: Array) -> Array:
     """One value a seed, in percent, whose mean is the ratio of the means and whose scatter is that ratio's."""
     known = np.isfinite(top + bottom)
     if not bottom[known].sum() > 0:

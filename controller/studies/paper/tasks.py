@@ -10,7 +10,7 @@ from controller.cosim.abm_run import run_on_abm
 from controller.cosim.drivers import make_drivers
 from controller.cosim.summary import vehicle_figures
 from controller.game.abm import simulate
-from controller.game.costs import Costs
+from controller.game.general import costs_at
 from controller.game.metrics import gini
 from controller.studies.single import run_on_sumo
 from controller.studies.sweep import Engine
@@ -65,7 +65,7 @@ def _expected_costs(scenario: Scenario) -> dict[str, Any]:
     """What each driver expects to pay at the end, for which a run's tables do not keep enough."""
     drivers, demand = make_drivers(Rules.of(scenario)), planned_flows(scenario)[0].shares()
     simulate(drivers, demand)
-    costs, pi = Costs(demand[:, -1], drivers.coefficients), drivers.policies.pi
+    costs, pi = costs_at(demand[:, -1], drivers.coefficients), drivers.policies.pi
     expected = pd.Series(pi * costs.stay(pi.mean()) + (1 - pi) * costs.bypass(pi.mean()))
     is_cav = drivers.policies.fleet.is_cav
     return {

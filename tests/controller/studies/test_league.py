@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 import controller
 import scenarios.league
 from controller.game.places import FLOOR, Places
+from controller.studies.batch import estimate
 from controller.studies.league.play import FIGURES
-from controller.studies.league.score import Scorer
+from controller.studies.league.score import Scorer, ratio_by_seed
 from scenarios.league import Cell, league_cells
 
 CELLS = league_cells()
@@ -97,12 +98,11 @@ def test_standings_worked_by_hand():
 
 def test_the_interval_of_a_change_holds_the_truth():
     rng, hits = np.random.default_rng(1), 0
-    for _ in range(300):
+    for _ in range(4000):
         base = rng.gamma(6, 5, 30)
-        scorer = scorer_of({("a", "no control"): base, ("a", "x"): 0.5 * base + rng.gamma(3, 2, 30)})
-        row = scorer.cell_table(["x"]).iloc[0]
-        hits += row["delay_change_pct_low"] < -30 < row["delay_change_pct_high"]
-    assert 0.91 <= hits / 300 <= 0.98
+        found = estimate(ratio_by_seed(rng.gamma(3, 2, 30) - 0.5 * base, base))
+        hits += found.low < -30 < found.high
+    assert 0.93 <= hits / 4000 <= 0.965
 
 
 @pytest.mark.parametrize(
