@@ -14,6 +14,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from controller.cosim.abm_run import run_on_abm
 from controller.cosim.connection import connect
 from controller.cosim.drivers import make_drivers
 from controller.cosim.launch import prepare
+from controller.cosim.measures import TrafficSampler
 from controller.game.abm import simulate
 from controller.report.text import Table
 from controller.studies.single import run_on_sumo
@@ -89,8 +91,24 @@ def against_sumo(plan: Plan, rounds: int, bare: bool = False) -> Seconds:
 
 def shock(rounds: int) -> Iterator[Result]:
     seconds = against_sumo(make_plan(load_scenario("shock")), 3 * rounds, bare=True)
-    yield Result("Shock run / `sumo` alone", seconds["ours"], seconds["sumo"], at_most=1.2)
+    yield Result("Shock run / libsumo with no controller", seconds["ours"], seconds["libsumo"], at_most=1.1)
+    yield Result("Shock run / `sumo` alone", seconds["ours"], seconds["sumo"])
     yield Result("libsumo with no controller / `sumo` alone", seconds["libsumo"], seconds["sumo"])
+
+
+def freeway(rounds: int) -> Iterator[Result]:
+    plan = make_plan(load_scenario("freeway", {"control.strategy": "cooperative", "fleet.penetration": 0.5}))
+    seconds = against_sumo(plan, 3 * rounds)
+    yield Result("`cooperative` on `freeway` / `sumo` alone", seconds["ours"], seconds["sumo"], at_most=1.5)
+
+    def without_measures(out: Path) -> None:
+        with mock.patch.object(TrafficSampler, "sample", lambda sampler: setattr(sampler, "_samples", 1)):
+            run_on_sumo(plan, out, pictures=False)
+
+    seconds = race(3 * rounds, measured=lambda out: run_on_sumo(plan, out), unmeasured=without_measures)
+    yield Result(
+        "The same with the measures / without", seconds["measured"], seconds["unmeasured"], at_most=1.1
+    )
 
 
 def usual(rounds: int) -> Iterator[Result]:
@@ -198,7 +216,7 @@ def peak_megabytes(work: Work) -> float:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (shock, usual, i210, abm, sweep, scaling)}
+    parts = {part.__name__: part for part in (shock, freeway, usual, i210, abm, sweep, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--rounds", type=int, default=3)

@@ -29,6 +29,7 @@ class Subscriptions:
         self._states: dict[str, dict[int, Any]] = {}
         self._crossed: dict[str, list[str]] = {}
         self.getLastIntervalVehicleNumber = sumo.loop.getLastIntervalVehicleNumber
+        self.getLastIntervalMeanSpeed = sumo.loop.getLastIntervalMeanSpeed
         sumo.simulation.subscribe([constants.VAR_DEPARTED_VEHICLES_IDS])
 
     def advance(self) -> None:

@@ -4,12 +4,20 @@ import doctest
 import json
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from pydantic import BaseModel
 
+import calibration
 import controller
+from controller.cosim import fields
+from controller.cosim.interface import Section, Vehicle
+from controller.studies.league.score import Standing
+from controller.studies.league.study import LeagueSummary
 from scenarios import Scenario, load_scenario
 from tests.own_scenario import write_scenario
 
@@ -25,9 +33,12 @@ def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-def follow(name, saved_as, folder, command):
-    """Save the page's scenario, and run its commands."""
-    (folder / saved_as).write_text(blocks(page(name), "toml")[0])
+def follow(name, folder, command):
+    """Save the page's files, and run its commands."""
+    for file, text in re.findall(
+        r"Save this as `(.+?)`.*?^```\w+\n(.*?)^```", page(name), re.MULTILINE | re.DOTALL
+    ):
+        (folder / file).write_text(text)
     for line in blocks(page(name), "sh"):
         done = command(*shlex.split(line)[2:], cwd=folder)
         assert done.returncode == 0, done.stderr
@@ -36,11 +47,31 @@ def follow(name, saved_as, folder, command):
 
 
 def test_the_tutorial(tmp_path, command):
-    follow("tutorial.md", "mine.toml", tmp_path, command)
+    follow("tutorial.md", tmp_path, command)
+    assert controller.load_run(tmp_path / "jam").summary["breakdown"]
+
+
+def test_from_fifteen_lines_to_a_comparison(tmp_path, command):
+    follow("strategies.md", tmp_path, command)
+    assert controller.load_comparison(tmp_path / "compared").summary["delay_change_pct_ci"]
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = nbformat.read(ROOT / "docs/example.ipynb", 4)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output["data"] for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output
+    ]
+    pages = [one for one in shown if "<img" in one.get("text/html", "")]
+    assert len(pages) == 2 and all(
+        "<table" in one["text/html"] and len(one["text/plain"]) < 800 for one in pages
+    )
 
 
 def test_from_own_files_to_a_comparison(tmp_path, command):
-    follow("own-freeway.md", "corridor.toml", write_scenario(tmp_path / "mine").parent, command)
+    follow("own-freeway.md", write_scenario(tmp_path / "mine").parent, command)
 
 
 @pytest.mark.parametrize(
@@ -71,11 +102,35 @@ def test_every_scenario_key_is_documented_and_the_example_loads(tmp_path):
     assert load_scenario(tmp_path / "example.toml").steps == 600
 
 
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        *((kind, "outputs.md") for kind in (fields.Summary, fields.SectionSummary, fields.Phase)),
+        *((kind, "league.md") for kind in (LeagueSummary, Standing)),
+        *((kind, "strategies.md") for kind in (Vehicle, Section)),
+    ],
+)
+def test_every_typed_field_is_documented(kind, name):
+    members = {*kind.__annotations__, *(() if issubclass(kind, dict) else vars(kind))}
+    public = [member.removeprefix("before_") for member in members if not member.startswith("_")]
+    assert [member for member in public if not re.search(rf"`{member}[`(]", page(name))] == []
+
+
+def test_every_public_name_is_documented_and_the_versions_agree():
+    names = [
+        f"{package.__name__}.{name}" for package in (controller, calibration) for name in package.__all__
+    ]
+    assert [name for name in names if f"`{name}`" not in page("python.md")] == []
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"version: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+
+
 def test_every_output_field_is_documented_and_every_stored_one_is_still_written():
     stored = controller.load_run(ROOT / "tests/stored/run-format-1")
     fresh = controller.run(stored.scenario)
-    fields = {*fresh.steps, *fresh.vehicles, *fresh.summary}
-    assert [name for name in fields if f"`{name.removeprefix('before_')}`" not in page("outputs.md")] == []
-    assert {*stored.steps, *stored.vehicles, *stored.summary} <= fields
+    written = {*fresh.steps, *fresh.vehicles, *fresh.summary}
+    assert [name for name in written if f"`{name.removeprefix('before_')}`" not in page("outputs.md")] == []
+    assert {*stored.steps, *stored.vehicles, *stored.summary} <= written
     assert stored.summary == json.loads((stored.folder / "summary.json").read_text())
     assert (len(stored.steps), len(stored.vehicles)) == (stored.summary["steps"], stored.summary["vehicles"])
