@@ -31,7 +31,7 @@ _WHY_MISSING = {
     ),
     "mean_pi_cav": "The fleet has no CAVs.",
     "mean_pi_hdv": "The fleet has no HDVs.",
-    "compliance": "No commanded vehicle reached the gore.",
+    "compliance": "No vehicle that was told to stay or bypass reached the gore.",
     "hcm": "The capacity manual's method is for a short weave with traffic, one auxiliary lane and one-lane ramps.",
 }
 

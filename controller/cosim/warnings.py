@@ -35,12 +35,12 @@ def capacity_faults(figures: Summary, records: Sequence[SectionRecord], clock: C
         name, last = record.section.name, max(1, round(LASTING_JAM_S / clock.interval_s))
         if stood := record.standstill:
             faults.append(
-                f"The weave {name} was blocked from {stood.since_s:.0f} s on: {', '.join(stood.vehicles)} stood "
+                f"The section '{name}' was blocked from {stood.since_s:.0f} s on: {', '.join(stood.vehicles)} stood "
                 f"still for {stood.seconds:.0f} s, {stood.position_m:.0f} m along its {record.section.length_m:.0f} m."
             )
         elif len(jammed := jammed_steps(record, clock)) >= last and jammed[-last:].all():
             faults.append(
-                f"The weave {name} is over capacity: it was jammed through the run's last ten minutes, so delay "
+                f"The section '{name}' is over capacity: it was jammed through the run's last ten minutes, so delay "
                 "depends on how long the run is."
             )
     return faults
@@ -70,7 +70,7 @@ def section_warnings(
             )
         if record.intervals:
             true = np.array([interval.true for interval in record.intervals]).T
-            yield from range_warnings(record.drivers.coefficients, true, f"The weave {name}")
+            yield from range_warnings(record.drivers.coefficients, true, f"The section '{name}'")
         if figures["breakdown"]:
             yield _breakdown(name, figures)
         if (worst := _misreading(record)) > _MISREAD_SHARE:
