@@ -27,7 +27,7 @@ def profile_digest(result: StoredProfile) -> Digest:
         "The fitted drivers have "
         + ", ".join(f"{name} {value:g}" for name, value in summary["drivers"].items())
         + ".",
-        "On the half of the time that was left out, they miss " + "; and ".join(missed) + "."
+        "On the half of the time that was left out, they miss on these figures: " + "; ".join(missed) + "."
         if missed
         else "On the half of the time that was left out, they match the real vehicles on every figure.",
     ]
