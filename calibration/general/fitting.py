@@ -46,11 +46,11 @@ def within_capacity(shares: pd.DataFrame, delays: pd.DataFrame) -> tuple[pd.Data
     return flowing, curves
 
 
-def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame, draws: int) -> Fitted:
-    """`draws` is the number of bootstrap fits behind the intervals."""
+def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame, draws: int, folds: int) -> Fitted:
+    """`draws` bootstrap fits lie behind the intervals, and `folds` of cross-validation behind the terms."""
     terms = candidates(base.road.arrivals == "natural")
-    own, share_error = _estimate(ShareProblem(shares, terms), "", _PAPERS_SLOPE, draws, base.seed)
-    social, excess = _estimate(DelayProblem(delays, terms), "social_", 1.0, draws, base.seed)
+    own, share_error = _estimate(ShareProblem(shares, terms), "", _PAPERS_SLOPE, draws, folds, base.seed)
+    social, excess = _estimate(DelayProblem(delays, terms), "social_", 1.0, draws, folds, base.seed)
     table = pd.DataFrame([*own, *social])
     fit = GeneralFit.model_validate(
         {
@@ -68,10 +68,10 @@ def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame, draws:
 
 
 def _estimate(
-    problem: Problem, prefix: str, unit: float, count: int, seed: int
+    problem: Problem, prefix: str, unit: float, count: int, folds: int, seed: int
 ) -> tuple[list[dict[str, Any]], float]:
     """The intervals come from drawing the design's points again, with the chosen terms held."""
-    penalty, error = choose_penalty(problem)
+    penalty, error = choose_penalty(problem, folds)
     best = solve(problem, penalty, np.ones(problem.points))
     draws = np.array(
         [refit(problem, penalty, counts, best) for counts in resample_counts(problem.points, count, seed)]

@@ -148,7 +148,7 @@ def refit(problem: Problem, penalty: float, weights: Array, start: Array | None)
     return np.where(found.x < 1e-4, 0.0, found.x).reshape(shape)
 
 
-def choose_penalty(problem: Problem, folds: int = 5) -> tuple[float, float]:
+def choose_penalty(problem: Problem, folds: int) -> tuple[float, float]:
     """By cross-validation on the points that are fitted: the penalty, and the mean error that it gave."""
     fold, scores = np.arange(problem.points) % folds, {}
     for penalty in problem.penalties:

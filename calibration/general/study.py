@@ -23,7 +23,7 @@ from sumo_net.support.writing import write_json, write_table, write_text
 
 FORMAT = 1
 SUMMARY_FILE = "general.json"
-FULL, SMALL = Effort(256, 72, 36, 4, 14, 2, 4, 1.0, 100), Effort(16, 6, 4, 1, 2, 1, 1, 1 / 12, 5)
+FULL, SMALL = Effort(256, 72, 36, 4, 14, 2, 4, 1.0, 100, 5), Effort(16, 6, 4, 1, 2, 1, 1, 1 / 12, 5, 2)
 _TABLES = {"terms": ("part", "term"), "shares": (), "delays": (), "unseen_shares": (), "unseen_optima": ()}
 
 
@@ -82,7 +82,7 @@ def fit_on_sumo(base: Scenario, small: bool, folder: Path | None, workers: Worke
         shares = runner.run("shares", points, alone, SHARE_RUN_S * effort.length)
         delays = runner.run("delays", points, commanded, DELAY_RUN_S * effort.length)
         flowing, curves = within_capacity(shares, delays)
-        fit, terms, cross_validated = fit_terms(base, flowing, curves, effort.draws)
+        fit, terms, cross_validated = fit_terms(base, flowing, curves, effort.draws, effort.folds)
         tried = try_shares(runner, fit, flowing, unseen, effort)
         optima = try_optima(runner, fit, tried, unseen, effort)
         gammas = ("general", "published")

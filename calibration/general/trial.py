@@ -29,6 +29,7 @@ class Effort(NamedTuple):
     scoring_seeds: int
     length: float
     draws: int  # of the bootstrap
+    folds: int  # of the cross-validation
 
 
 def _games(fit: GeneralFit, rows: pd.DataFrame) -> dict[str, Costs]:

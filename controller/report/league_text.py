@@ -34,7 +34,9 @@ def league_digest(result: StoredLeague) -> Digest:
 
 def _story(standings: list[Standing]) -> list[str]:
     first, *rivals = standings
-    story = [f"Over these cells, {first['strategy']} changes delay by {_figure(first['delay_change_pct'])} percent."]
+    story = [
+        f"Over these cells, {first['strategy']} changes delay by {_figure(first['delay_change_pct'])} percent."
+    ]
     level = [one["strategy"] for one in rivals if not (one["behind_leader_points"]["ci"] or [0])[0] > 0]
     if level:
         story.append(f"It comes first, but these seeds cannot tell it from {' or '.join(level)}.")
