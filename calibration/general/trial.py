@@ -79,7 +79,7 @@ def try_optima(
         for share in COMMANDED
     ]
     curves = runner.run("unseen-curves", points, runs, run_s).pivot_table("delay_s", "point", "commanded")
-    shares: dict[str, Array] = {"best": curves.idxmin(axis=1).reindex(table.index).to_numpy(float)}
+    shares: dict[str, Array] = {"best": np.asarray(curves.idxmin(axis=1).reindex(table.index), float)}
     shares |= {
         name: np.asarray(optimal_share(game), float).round(2) for name, game in _games(fit, table).items()
     }

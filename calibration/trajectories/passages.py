@@ -104,4 +104,5 @@ def _periods(tracks: Tracks) -> NDArray[np.intp]:
     spans["opened"] = spans.groupby("recording")["start"].transform("min")
     spans = spans.sort_values(["opened", "recording", "start"])
     seen_until = spans.groupby("recording")["end"].cummax().groupby(spans["recording"]).shift()
-    return (~(spans["start"] - seen_until <= LONGEST_PAUSE_S)).cumsum().sort_index().to_numpy(np.intp)
+    opens = ~(spans["start"] - seen_until <= LONGEST_PAUSE_S)
+    return np.asarray(opens.cumsum().sort_index(), np.intp)
