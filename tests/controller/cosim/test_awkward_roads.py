@@ -47,7 +47,7 @@ def test_a_solid_line_on_part_of_the_approach_brings_the_change_forward(tmp_path
 def test_a_blocked_weave_is_named_with_the_place_and_the_time():
     run = case("weave-blocked", WATCH)
     assert run.summary["over_capacity"] and run.summary["blocked_s"] == pytest.approx(310, abs=2)
-    assert warned(run, "weave was blocked from 1", "enter.34, exit.27", "along its 300 m")
+    assert warned(run, "'weave' was blocked from 1", "enter.34, exit.27", "along its 300 m")
 
 
 def test_over_capacity_on_the_road():
