@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from calibration import fitting, text
 from calibration.checks import SYMBOLS
-from controller.api.model_results import few_lines
+from controller.report.text import few_lines
 
 if TYPE_CHECKING:  # Matplotlib and Jinja are loaded only when something is drawn
     from matplotlib.figure import Figure
@@ -29,8 +29,7 @@ class Calibration(fitting.Calibration):
         errors = (
             f"On unseen demand, ξ misses by {refit:.3f} on average, and the published ξ by {published:.3f}."
         )
-        warnings = len(self.summary["warnings"]), '.summary["warnings"]'
-        return few_lines([text.title(self.summary), values, errors], *warnings, self.folder)
+        return few_lines([text.title(self.summary), values, errors], self.summary["warnings"], self.folder)
 
     def _repr_html_(self) -> str:
         from calibration.report import calibration_figures

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.api.results import _few_lines
 from controller.report.capacity_text import capacity_story, capacity_table, capacity_title
+from controller.report.text import few_lines
 from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.batch import Workers
 from controller.studies.capacity.results import StoredCapacity, read_capacity
@@ -31,7 +31,7 @@ class Capacity(StoredCapacity):
 
     def __repr__(self) -> str:
         summary = self.summary
-        return _few_lines(
+        return few_lines(
             [capacity_title(summary), *capacity_story(summary)], summary["warnings"], self.folder
         )
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.report import validation_text
 from controller.report.paper import text as paper_text
+from controller.report.text import few_lines
 from controller.studies.paper import run
 from controller.studies.validation import study
 
@@ -26,8 +25,9 @@ class Validation(study.Validation):
 
     def __repr__(self) -> str:
         answers = [f"{answer.question} {answer.verdict}" for answer in validation_text.answers(self)]
-        warnings = len(self.summary["warnings"]), '.summary["warnings"]'
-        return few_lines([validation_text.title(self.summary), *answers], *warnings, self.folder)
+        return few_lines(
+            [validation_text.title(self.summary), *answers], self.summary["warnings"], self.folder
+        )
 
     def _repr_html_(self) -> str:
         from controller.report.page import notebook_cell
@@ -54,7 +54,7 @@ class Reproduction(run.Reproduction):
 
     def __repr__(self) -> str:
         lines = [f"{paper_text.TITLE}: {', '.join(self.cells)}.", *paper_text.tally(self)]
-        return few_lines(lines, len(self.warnings), ".warnings", self.folder)
+        return few_lines(lines, self.warnings, self.folder, ".warnings")
 
     def _repr_html_(self) -> str:
         from controller.report.page import notebook_cell
@@ -65,9 +65,3 @@ class Reproduction(run.Reproduction):
         return notebook_cell(
             paper_text.TITLE, paragraphs, self.warnings, tables, study_figure(self, next(iter(self.cells)))
         )
-
-
-def few_lines(lines: Iterable[str], warnings: int, where: str, folder: Path | None) -> str:
-    """What a result prints. `where` is the attribute that holds its warnings."""
-    warned = [f"{warnings} warning(s): see {where}."] if warnings else []
-    return "\n".join([*lines, *warned, *([f"Folder: {folder}"] if folder else [])])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ from controller.report.compare_text import (
     title,
 )
 from controller.report.run_text import run_tables
+from controller.report.text import few_lines
 from controller.studies.compare_results import StoredComparison
 
 if TYPE_CHECKING:  # Matplotlib and Jinja are loaded only when something is drawn
@@ -32,7 +32,7 @@ class Run(results.RunResult):
         return {shown.name: shown.draw() for shown in run_figures(self)}
 
     def __repr__(self) -> str:
-        return _few_lines(run_story.brief(self), self.summary["warnings"], self.folder)
+        return few_lines(run_story.brief(self), self.summary["warnings"], self.folder)
 
     def _repr_html_(self) -> str:
         from controller.report.page import notebook_cell
@@ -54,9 +54,7 @@ class Comparison(StoredComparison):
         return {shown.name: shown.draw() for shown in comparison_figures(self)}
 
     def __repr__(self) -> str:
-        return _few_lines(
-            [title(self.summary), headline(self.summary)], self.summary["warnings"], self.folder
-        )
+        return few_lines([title(self.summary), headline(self.summary)], self.summary["warnings"], self.folder)
 
     def _repr_html_(self) -> str:
         from controller.report.compare_page import comparison_figures
@@ -76,8 +74,3 @@ class Comparison(StoredComparison):
 def load_run(folder: str | Path) -> Run:
     """Open a run's folder, from this release or an earlier one."""
     return Run(**vars(results.load_run(folder)))
-
-
-def _few_lines(lines: Iterable[str], warnings: list[str], folder: Path | None) -> str:
-    warned = [f'{len(warnings)} warning(s): see .summary["warnings"].'] if warnings else []
-    return "\n".join([*lines, *warned, *([f"Folder: {folder}"] if folder else [])])

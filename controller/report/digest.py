@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from controller.report.text import Table
+from controller.report.text import Table, few_lines
 
 if TYPE_CHECKING:  # Matplotlib and Jinja are loaded only when something is drawn
     from matplotlib.figure import Figure
@@ -43,10 +43,7 @@ class Digested:
 
     def __repr__(self) -> str:
         digest = self.digest()
-        warned = [f'{len(digest.warnings)} warning(s): see .summary["warnings"].'] if digest.warnings else []
-        return "\n".join(
-            [digest.title, *digest.story, *warned, *([f"Folder: {self.folder}"] if self.folder else [])]
-        )
+        return few_lines([digest.title, *digest.story], digest.warnings, self.folder)
 
     def _repr_html_(self) -> str:
         from controller.report.page import notebook_cell

@@ -1,8 +1,9 @@
 """Figures as text, alike on a page and in the terminal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from sumo_net.support.console import print_table
@@ -38,6 +39,14 @@ def with_interval(mean: Any, low: Any, high: Any, spec: str = ".3f") -> str:
     """'0.612 (0.601 to 0.623)', or the mean alone where there is no interval."""
     bounds = f" ({number(low, spec)} to {number(high, spec)})" if exists(low) and exists(high) else ""
     return number(mean, spec) + bounds
+
+
+def few_lines(
+    lines: Iterable[str], warnings: Sequence[str], folder: Path | None, where: str = '.summary["warnings"]'
+) -> str:
+    """What a result prints. `where` is the attribute that holds its warnings."""
+    warned = [f"{len(warnings)} warning(s): see {where}."] if warnings else []
+    return "\n".join([*lines, *warned, *([f"Folder: {folder}"] if folder else [])])
 
 
 def seed_range(seeds: Sequence[int]) -> str:

@@ -32,7 +32,6 @@ from sumo_net.support.errors import InputError
 
 ARMS = ("uncontrolled", "same_share", "controlled")
 SCHEDULE_BLOCK_STEPS = 60
-OVER_CAPACITY_SHARE = 0.01
 _STAY_OR_BYPASS = ("game", "fixed")
 
 

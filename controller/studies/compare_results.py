@@ -12,9 +12,9 @@ import pandas as pd
 from controller.studies.compare_fields import FORMAT, ComparisonSummary, Contrast, SectionComparison
 from controller.studies.compare_pictures import Pictures
 from controller.studies.compare_summary import FIGURES, SECTION_FIGURES, summarise_arms
+from controller.studies.stored import reading_summary, require_finished
 from scenarios.load import load_scenario, to_toml
 from scenarios.settings import Scenario
-from sumo_net.support.errors import InputError
 from sumo_net.support.reading import read_text
 from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
 
@@ -47,26 +47,15 @@ class StoredComparison:
 
 def read_comparison(folder: Path) -> StoredComparison:
     """Open a comparison's folder, from this release or an earlier one."""
-    if not (folder / SUMMARY_FILE).is_file():
-        raise InputError(
-            f"{folder} has no {SUMMARY_FILE}. Give a folder that compare made, "
-            "and if that was broken off, repeat its command to finish it."
-        )
-    try:
-        stored = json.loads(read_text(folder / SUMMARY_FILE, _MAX_MB))
-        if stored["format"] > FORMAT:
-            raise InputError(f"{folder} is from a newer release. Upgrade sumo-weave.")
+    require_finished(folder / SUMMARY_FILE, "compare")
+    with reading_summary(
+        folder / SUMMARY_FILE, FORMAT, _MAX_MB, "is not a whole comparison folder"
+    ) as stored:
         runs = read_own_table(folder / "arms.csv", ("arm",))
         comparison = StoredComparison(_read_scenario(folder), _with_every_field(stored, runs), runs, folder)
         if (folder / _PICTURES_FILE).exists():
             comparison.pictures = json.loads(read_text(folder / _PICTURES_FILE, _MAX_MB))
         return comparison
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-        raise InputError(
-            f"{folder} is not a whole comparison folder ({error}). Repeat the command that made it."
-        ) from error
 
 
 def _with_every_field(stored: dict[str, Any], runs: pd.DataFrame) -> ComparisonSummary:

@@ -1,16 +1,14 @@
 """A capacity study's results, in memory and as a folder that can be opened again."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict
 
 import pandas as pd
 
+from controller.studies.stored import reading_summary, require_finished
 from scenarios.load import load_scenario, to_toml
 from scenarios.settings import Scenario
-from sumo_net.support.errors import InputError
-from sumo_net.support.reading import read_text
 from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
 
 FORMAT = 1
@@ -74,22 +72,9 @@ class StoredCapacity:
 
 def read_capacity(folder: Path) -> StoredCapacity:
     """Open a folder that `capacity` made."""
-    if not (folder / SUMMARY_FILE).is_file():
-        raise InputError(
-            f"{folder} has no {SUMMARY_FILE}. Give a folder that capacity made, "
-            "and if that was broken off, repeat its command to finish it."
-        )
-    try:
-        summary = json.loads(read_text(folder / SUMMARY_FILE, limit_mb=50))
-        if summary["format"] > FORMAT:
-            raise InputError(f"{folder} is from a newer release. Upgrade sumo-weave.")
+    require_finished(folder / SUMMARY_FILE, "capacity")
+    with reading_summary(folder / SUMMARY_FILE, FORMAT, 50, "is not a whole capacity folder") as summary:
         if missing := CapacitySummary.__required_keys__ - set(summary):
             raise KeyError(min(missing))
         curves = read_own_table(folder / "curves.csv", ("arm",))[_CURVE_COLUMNS]
         return StoredCapacity(load_scenario(folder / "scenario.toml"), summary, curves, folder)
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{folder} is not a whole capacity folder ({error}). Repeat the command that made it."
-        ) from error
