@@ -195,6 +195,11 @@ def _interval(
         return step
     per_s = readings.unit and readings.unit.per_s
     interval = options.interval_s or (per_s if per_s and per_s < HOUR_S else step)
+    if interval is None and len(set(readings.values)) > 1:
+        raise InputError(
+            f"{file.source.path}: all the rows of '{readings.name}' were read as one time, so a column with "
+            f"the time was missed or misread. {listing(file.source.header)}"
+        )
     if interval is None:
         raise InputError(
             f"{file.source.path} has one period, whose length cannot be told. "

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from itertools import pairwise
 
 from scenarios.counts.labels import DURATION, TIME, is_id, is_only_time, span_s, words
 from scenarios.counts.layout import Table
@@ -24,6 +25,7 @@ _TIME_OF_DAY = re.compile(
     rf"{_CLOCK.pattern}|((start|end) )?(hour|hr|h|he|std|heure|hora|minute|min|period|interval|slot)"
     r"( (ending|beginning|end|start|of day|no|number))?"
 )
+_SINCE_MIDNIGHT = re.compile(r"(time )?(s|secs?|seconds?|mins?|minutes?)( of day| (since|after) midnight)?")
 _CALENDAR = re.compile(rf"{_DATE.pattern}|day|weekday|month|year|tag")
 _DATE_PARTS = [
     re.compile(rf"({part})( record| of (year|month))?") for part in ("year|jahr", "month|monat", "day|tag")
@@ -146,6 +148,30 @@ def _with_clock(table: Table, columns: Sequence[int], options: CountOptions) -> 
         if spelled := {text: ranges[number] for text, number in numbers.items() if ranges}:
             text = first.cells[column]
             note = f"'{text}' under '{table.header.cells[column]}' is read as {spelled[text]}, and so on."
+            return _respelled(replace(table, notes=[*table.notes, note]), [column], spelled.__getitem__)
+    return _with_time_since_midnight(table, columns, options) if dated and not hours else table
+
+
+def _with_time_since_midnight(table: Table, columns: Sequence[int], options: CountOptions) -> Table:
+    """Seconds or minutes beside a date. With no unit, only seconds can be too large for 0815 or a period's number."""
+    for column in columns:
+        heading, texts = table.header.cells[column], set(filled_down(table, column))
+        label = words(heading)
+        headed = options.time_column or _TIME_OF_DAY.fullmatch(label) or _SINCE_MIDNIGHT.fullmatch(label)
+        if not headed or not all(re.fullmatch(r"\d{1,5}([.,]0+)?", text) for text in texts):
+            continue
+        if len(numbers := sorted(set(map(_whole, texts)))) < 2:
+            continue
+        step = min(later - earlier for earlier, later in pairwise(numbers))
+        # 07:15:00 may be written 71500. Such times do not step by whole minutes of seconds that divide an hour.
+        is_seconds = numbers[-1] > 2400 and step % 60 == 0 and 3600 % step == 0
+        is_seconds = is_seconds and all(number % step == 0 for number in numbers)
+        unit_s = span_s(label) or (1 if is_seconds else None)
+        # Under 60, they may count from the hour or the minute, which some other column gives.
+        if unit_s in (1, 60) and 60 <= numbers[-1] <= DAY_S / unit_s:
+            spelled = {text: str(Moment("clock", _whole(text) * unit_s)) for text in texts}
+            text = table.body[0].cells[column]
+            note = f"'{text}' under '{heading}' is read as {spelled[text]}, counted from midnight."
             return _respelled(replace(table, notes=[*table.notes, note]), [column], spelled.__getitem__)
     return table
 

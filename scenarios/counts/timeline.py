@@ -29,7 +29,11 @@ def times_down(table: Table, options: CountOptions, usual_order: str | None = No
     clocks = [column for column, stamp in first.items() if stamp and stamp.clock_s is not None]
     dates = [column for column, stamp in first.items() if stamp and stamp.date]
     # A workbook's date cell has a time too, midnight, which a column of clock times replaces.
-    timed = [column for column in clocks if column not in dates] or clocks or dates or table.time_columns
+    bare = [column for column in clocks if column not in dates]
+    if bare and not options.time_column and (whole := [c for c in dates if _runs_through_a_day(table, c)]):
+        # Beside whole time stamps, a bare clock time is the period's end, or a duration such as a travel time.
+        bare = whole + [column for column in bare if END.search(labels[column])]
+    timed = bare or clocks or dates or table.time_columns
     begins = [column for column in timed if not END.search(labels[column])]
     ends = [column for column in timed if END.search(labels[column])]
     main, end = (begins or ends)[0], ends[0] if begins and ends else None
@@ -64,6 +68,13 @@ def times_down(table: Table, options: CountOptions, usual_order: str | None = No
             if DURATION.fullmatch(label) or (is_only_time(label) and label != "s"):  # "S" is south
                 used.add(column)
     return times, used
+
+
+def _runs_through_a_day(table: Table, column: int) -> bool:
+    """Whether a column of dates has more than one time on some day."""
+    stamps = filter(None, map(parse_stamp, {row.cells[column] for row in table.body}))
+    moments = {(stamp.date, stamp.clock_s) for stamp in stamps}
+    return len(moments) > len({date for date, _ in moments})
 
 
 def mark_ends(times: Times, header_says_end: bool, options: CountOptions) -> None:

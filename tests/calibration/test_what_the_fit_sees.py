@@ -35,6 +35,12 @@ def test_held_out_mixes_do_not_move_the_fit():
     assert (errors["mixes"], errors["mean_error"], errors["bias"]) == pytest.approx((3, 0.1, -0.1), abs=1e-4)
 
 
+def test_the_constant_that_a_fit_must_beat_comes_from_the_fitted_mixes():
+    seen = shares(lattice(2, 0.1))
+    result = fit_observations(rows(seen), rows(shares(lattice(1, 0.2), off=0.1)), QUICK, "")
+    assert result.held_out["constant"].tolist() == pytest.approx([seen["stay_share"].mean()] * 3)
+
+
 def test_a_mix_that_is_left_out_in_turn_is_predicted_from_the_others_alone():
     odd = shares([(0.3, 0.3, 0.4)] * 2, off=0.1)
     result = fit_observations(rows(shares(lattice(2, 0.1)), odd), None, QUICK, "")

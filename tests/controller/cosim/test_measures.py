@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import controller
 from controller.cosim.phases import describe_phases
 from controller.cosim.records import SectionRecord, Traffic
-from controller.cosim.traffic import jammed_steps
+from controller.cosim.traffic import jammed_steps, traffic_figures
 from controller.cosim.warnings import capacity_faults, section_warnings
 from controller.game.metrics import recovery_time
 from scenarios import load_scenario
@@ -104,6 +104,17 @@ def record_at(speeds_ms):
 
 def clock_of(steps, changes=()):
     return Clock(0, 1, 30, steps, 0, changes)
+
+
+def test_peak_flow_is_the_busiest_five_minutes_and_a_truck_is_two_cars():
+    record = record_at([15] * 10 + [24] * 5 + [18] * 5 + [15] * 10)
+    record.crossings.update({name: ("through", 0, 1, 0.0) for name in "abcd"})
+    record.heavy.add("a")
+    figures = traffic_figures([record], clock_of(30))
+    # 100 vehicle-seconds in a step of 30 s, on 300 m of three lanes.
+    assert figures["peak_flow_vph"] == pytest.approx(100 / 30 / 300 * 21 * 3600)
+    assert figures["density_veh_km_lane"] == pytest.approx(100 / 30 / 0.9)
+    assert figures["density_pc_km_lane"] == pytest.approx(1.25 * 100 / 30 / 0.9)
 
 
 @pytest.mark.parametrize(

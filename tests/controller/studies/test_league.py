@@ -96,6 +96,28 @@ def test_standings_worked_by_hand():
     assert bad["behind_leader_points"]["mean"] == pytest.approx(20)
 
 
+def test_safety_capacity_and_the_worst_movement_worked_by_hand():
+    names = ["hard_braking", "conflicts", "collisions", "missed_exits", "peak_flow_vph", "delay_enter_s"]
+    runs = {
+        ("peak", "no control"): (10, 40, 1, 0, 5000, 20),
+        ("peak", "ours"): (12, 10, 2, 1, 4000, 5),
+        ("overload", "no control"): (30, 60, 0, 0, 6000, 50),
+        ("overload", "ours"): (38, 20, 3, 2, 6300, 57),
+    }
+    rows = [
+        dict.fromkeys(FIGURES, 1.0)
+        | {"cell": cell, "arm": arm, "seed": 1}
+        | dict(zip(names, values, strict=True))
+        for (cell, arm), values in runs.items()
+    ]
+    cells = [Cell(kind, kind, CELLS["peak"].scenario) for kind in ("peak", "overload")]
+    (ours,) = Scorer(pd.DataFrame(rows), cells).standings(["ours"])
+    changes = [ours[f"{name}_change_pct"]["mean"] for name in ("hard_braking", "conflicts", "capacity")]
+    assert changes == pytest.approx([25, -70, 5])
+    assert (ours["collisions"], ours["missed_exits"]) == (5, 3)
+    assert ours["worst_movement"] == {"cell": "overload", "what": "enter", "change": 7}
+
+
 def test_the_interval_of_a_change_holds_the_truth():
     rng, hits = np.random.default_rng(1), 0
     for _ in range(4000):

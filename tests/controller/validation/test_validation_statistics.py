@@ -52,6 +52,17 @@ def test_a_gamma_outside_the_measured_shares_is_never_confirmed():
     assert optimum.optimum_verdict(pd.DataFrame([row])) == "undecided"
 
 
+def test_the_excess_over_several_mixes():
+    rng = np.random.default_rng(1)
+    bests = np.array([0.6, 0.4, 0.5])
+    optima = pd.DataFrame([optimum.optimum_row(curve(best, rng, noise=0), {"": PUBLISHED}) for best in bests])
+    figures, excess = optimum.excess_figures(optima), 100 * np.expm1(0.6 * (GAMMA - bests) ** 2)
+    assert figures["mean_excess_pct"] == pytest.approx(excess.mean(), abs=0.002)
+    assert figures["worst_excess_pct"] == pytest.approx(excess[1], abs=0.002)
+    assert figures["gamma_bias"] == pytest.approx(GAMMA - 0.5, abs=0.002)
+    assert figures["within_tolerance"] == 2
+
+
 def test_the_valley_stops_short_of_jams():
     assert valley(SCANNED_SHARES, [7.3, 6.8, 6.6, 6.7, 6.9, 7.3]) == list(SCANNED_SHARES)
     narrowed = valley(SCANNED_SHARES, [84, 51, 20, 21, 207, 324])
