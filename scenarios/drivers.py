@@ -39,8 +39,10 @@ class Population:
         return cls(profile.with_trucks(), vehicles, scenario.fleet, scenario.seed, tuple(notes))
 
     def kind_of(self, vehicle: str) -> Kind:
-        truck_chance, type_chance, _ = chances(self.seed, f"type of {vehicle}")
-        base = self.profile.choose(truck_chance < self.vehicles.truck_share, type_chance)
+        base = self.profile.cars[0].vtype if self.profile.cars else None
+        if base is None or self.vehicles.truck_share or len(self.profile.cars) > 1:
+            truck_chance, type_chance, _ = chances(self.seed, f"type of {vehicle}")
+            base = self.profile.choose(truck_chance < self.vehicles.truck_share, type_chance)
         automated = self.vehicles.cavs != "human" and is_cav(self.seed, vehicle, self.fleet)
         return Kind(base, self.vehicles.cavs if automated else "human")
 

@@ -40,14 +40,14 @@ def place_vehicles(
         if trip.lane is None:
             lane = None
         elif not natural:
-            _, lane = min((abs(lane - trip.lane), lane) for lane in lanes)
+            lane = trip.lane if trip.lane in lanes else min((abs(one - trip.lane), one) for one in lanes)[1]
         elif trip.movement == "exit":
             lane = chooser.take(trip.start.edge, lanes[:1], trip.depart_s)
         else:
             usual = lanes[:_TRUCK_LANES] if kind.vehicle_class in HEAVY_CLASSES else lanes
             lane = chooser.take(trip.start.edge, usual, trip.depart_s)
         carpool = all(needs_carpool.values()) if lane is None else needs_carpool[lane]
-        kind = kind._replace(exits=natural and trip.leaves, carpool=carpool)
+        kind = Kind(kind.base, kind.following, natural and trip.leaves, carpool)
         yield Start(trip, kind, lane, _movement(trip, lane))
 
 

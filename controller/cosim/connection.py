@@ -1,6 +1,7 @@
 """Starting and stopping SUMO, in this process (libsumo) or behind a socket (traci)."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from types import FunctionType, SimpleNamespace
 from typing import IO, Any, Literal
 
 from sumo_net.binaries import binary, environment, explain_failure, sumo_home
@@ -67,9 +69,9 @@ def _in_process(arguments: list[str]) -> Iterator[Sumo]:
                 with _native_output_to(output):
                     libsumo.start(["sumo", *arguments])
                 yield Sumo(
-                    libsumo.vehicle,
-                    libsumo.inductionloop,
-                    libsumo.lane,
+                    _unwrapped(libsumo.vehicle),
+                    _unwrapped(libsumo.inductionloop),
+                    _unwrapped(libsumo.lane),
                     libsumo.simulation,
                     libsumo._libsumo.simulation_step,  # simulationStep also gathers every subscription
                     libsumo.TraCIException,
@@ -81,6 +83,19 @@ def _in_process(arguments: list[str]) -> Iterator[Sumo]:
         except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
             cause = "" if str(error) == "Process Error" else f"\nError: {error}"
             raise RunError(explain_failure("SUMO", _read(output) + cause)) from None
+
+
+@functools.cache
+def _unwrapped(domain: type) -> SimpleNamespace:
+    """libsumo's functions, without the Python wrappers that only pass arguments on, and take as long as the call."""
+    functions = {name: getattr(domain, name) for name in dir(domain) if not name.startswith("_")}
+    for name, function in functions.items():
+        native = f"{domain.__name__}_{name}"
+        passes_on = isinstance(function, FunctionType) and function.__code__.co_names == ("_libsumo", native)
+        # getLeader's wrapper turns "no leader" into None, and its callers take either form.
+        if passes_on or name == "getLeader":
+            functions[name] = getattr(function.__globals__["_libsumo"], native)
+    return SimpleNamespace(**functions)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,6 @@ devices of the same kind, and takes longer. Asking changes nothing in the simula
 """
 
 import contextlib
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -76,7 +75,9 @@ class Probe:
 
     def _danger_watch(self, vehicles: Any) -> Callable[[tuple[str, ...], float], None]:
         get_acceleration, get_speed, get_leader = (
-            _direct(vehicles, name) for name in ("getAcceleration", "getSpeed", "getLeader")
+            vehicles.getAcceleration,
+            vehicles.getSpeed,
+            vehicles.getLeader,
         )
 
         def look(names: tuple[str, ...], now: float) -> None:
@@ -91,9 +92,3 @@ class Probe:
                     self.conflicts[name, leader] = now
 
         return look
-
-
-def _direct(vehicles: Any, name: str) -> Callable[..., Any]:
-    """libsumo wraps each call in Python, which takes as long as the call itself."""
-    native = getattr(sys.modules[vehicles.__module__], "_libsumo", None)
-    return getattr(native, f"vehicle_{name}", None) or getattr(vehicles, name)

@@ -56,13 +56,13 @@ def test_a_stay_share_counts_vehicles_and_not_steps_or_sections():
     steps = pd.DataFrame(
         {
             "step": [0, 1, 2, 3] * 2,
-            "stay_share": [0, 0, 1, 0.5, 0, 0, 0, np.nan],
+            "stay_share": [0, 0, 1, 5 / 6, 0, 0, 0, np.nan],
             "through_vehicles": [1, 1, 1, 6, 1, 1, 1, 0],
             "equilibrium": [0.8] * 4 + [0.4] * 4,
         }
         | dict.fromkeys(names, 0.5)
     )
     (phase,) = describe_phases(Clock(0, 1, 30, 4, 0, ()), steps)
-    assert (phase["stay_share"], phase["through_vehicles"]) == (pytest.approx(4 / 8), 8)
+    assert (phase["stay_share"], phase["through_vehicles"]) == (pytest.approx(6 / 8), 8)
     assert phase["equilibrium"] == pytest.approx((9 * 0.8 + 3 * 0.4) / 12)
-    assert phase["tracking_rmse"] == pytest.approx(0.2)
+    assert phase["tracking_rmse"] == pytest.approx(np.hypot(0.5 - 0.7, 5 / 6 - 0.7) / np.sqrt(2))
