@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.report.capacity_text import capacity_story, capacity_table, capacity_title
-from controller.report.text import few_lines
+from controller.report.digest import Digest, Digested
 from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.batch import Workers
 from controller.studies.capacity.results import StoredCapacity, read_capacity
@@ -17,31 +17,21 @@ from scenarios.load import ScenarioSource
 from sumo_net.support.writing import Out, batch_folder
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from controller.report.figures import Captioned
 
 
-class Capacity(StoredCapacity):
+class Capacity(Digested, StoredCapacity):
     """A weave's capacity: the `summary`, the table `curves`, the `scenario` that was run, and the `folder`."""
 
-    def figures(self) -> dict[str, Figure]:
-        """Each figure of the report by name, as a Matplotlib figure to change or save."""
-        from controller.report.capacity_page import capacity_figures
-
-        return {shown.name: shown.draw() for shown in capacity_figures(self)}
-
-    def __repr__(self) -> str:
+    def digest(self) -> Digest:
         summary = self.summary
-        return few_lines(
-            [capacity_title(summary), *capacity_story(summary)], summary["warnings"], self.folder
-        )
+        tables = {"Capacity": capacity_table(summary)}
+        return Digest(capacity_title(summary), capacity_story(summary), summary["warnings"], tables)
 
-    def _repr_html_(self) -> str:
+    def drawings(self) -> list[Captioned]:
         from controller.report.capacity_page import capacity_figures
-        from controller.report.page import notebook_cell
 
-        summary, figure = self.summary, next(capacity_figures(self))
-        story, table = capacity_story(summary), capacity_table(summary)
-        return notebook_cell(capacity_title(summary), story, summary["warnings"], [table], figure)
+        return list(capacity_figures(self))
 
 
 def capacity(

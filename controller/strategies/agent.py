@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.cosim.interface import Section, Strategy, Vehicle
+from controller.strategies.alinea import LEAST_VPH, MOST_VPH, ramp_fill
 
 # Each lies between 0 and 1, and all zeros is no control.
 ACTIONS = ("enter_share", "enter_place", "exit_share", "exit_place", "bypass_share", "metering")
@@ -23,7 +24,7 @@ OBSERVATIONS = (
     ),
 )
 LARGEST_OBSERVATION = 10.0
-_FLOW_UNIT_VPH, _METER_VPH, _QUEUED_M = 2000.0, (1800.0, 240.0), 7.5
+_FLOW_UNIT_VPH = 2000.0
 
 
 class Agent(Strategy):
@@ -50,13 +51,13 @@ class Agent(Strategy):
             speeds = [loop.speed_ms for loop in row if loop.speed_ms is not None] or [section.speed_limit_ms]
             flow_vph = sum(loop.vehicles for loop in row) / len(row) * 3600 / section.control.interval_s
             values += [flow_vph / _FLOW_UNIT_VPH, sum(speeds) / len(speeds) / section.speed_limit_ms]
-        values += [section.ramp_vehicles * _QUEUED_M / section.ramp_length_m, section.length_m / 1000]
+        values += [ramp_fill(section), section.length_m / 1000]
         return np.clip([*values, section.mainline_lanes], 0, LARGEST_OBSERVATION).astype(np.float32)
 
     def apply(self, action: Sequence[float] | NDArray[np.floating]) -> None:
         self._action = dict(zip(ACTIONS, np.clip(action, 0, 1).tolist(), strict=True))
         metering = self._action["metering"]
-        self.section.meter(float(np.interp(metering, (0, 1), _METER_VPH)) if metering else None)
+        self.section.meter(float(np.interp(metering, (0, 1), (MOST_VPH, LEAST_VPH))) if metering else None)
 
     def on_vehicle(self, vehicle: Vehicle) -> None:
         action, movement, chance = self._action, vehicle.movement, vehicle.chances()[0]

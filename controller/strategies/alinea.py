@@ -6,6 +6,11 @@ LEAST_VPH, MOST_VPH = 240.0, 1800.0
 _QUEUED_M = 7.5  # of ramp, for each vehicle that stands on it
 
 
+def ramp_fill(section: Section) -> float:
+    """The share of the on-ramp that its vehicles would take up if they all stood in a queue."""
+    return section.ramp_vehicles * _QUEUED_M / section.ramp_length_m
+
+
 class Alinea(Strategy):
     """Lets fewer vehicles onto the freeway while the loops are fuller than a target, and more while they are not."""
 
@@ -23,5 +28,5 @@ class Alinea(Strategy):
         measured = sum(loop.occupancy for loop in loops) / len(loops)
         wanted = self._flow_vph + self.gain_vph * (self.occupancy - measured)
         self._flow_vph = min(max(wanted, LEAST_VPH), MOST_VPH)
-        too_long = section.ramp_vehicles * _QUEUED_M > self.queue_share * section.ramp_length_m
+        too_long = ramp_fill(section) > self.queue_share
         section.meter(None if too_long or self._flow_vph == MOST_VPH else self._flow_vph)

@@ -108,7 +108,7 @@ def clock_of(steps, changes=()):
 
 def test_peak_flow_is_the_busiest_five_minutes_and_a_truck_is_two_cars():
     record = record_at([15] * 10 + [24] * 5 + [18] * 5 + [15] * 10)
-    record.crossings.update({name: ("through", 0, 1, 0.0) for name in "abcd"})
+    record.crossings.update(dict.fromkeys("abcd", ("through", 0, 1, 0.0)))
     record.heavy.add("a")
     figures = traffic_figures([record], clock_of(30))
     # 100 vehicle-seconds in a step of 30 s, on 300 m of three lanes.
