@@ -113,4 +113,12 @@ class Host:
 def _own_traceback(error: BaseException) -> str:
     described = traceback.TracebackException.from_exception(error)
     described.stack[:] = [frame for frame in described.stack if not frame.filename.startswith(_OURS)]
-    return "".join(described.format()).rstrip()
+    text = "".join(described.format()).rstrip()
+    if (
+        isinstance(error, AttributeError)
+        and error.name
+        and error.obj is not None
+        and "Did you mean" not in text
+    ):
+        return f"{text}. {suggest(error.name, (name for name in dir(error.obj) if not name.startswith('_')))}"
+    return text

@@ -30,7 +30,7 @@ def capacity_faults(figures: Summary, records: Sequence[SectionRecord], clock: C
     waiting = figures.get("never_inserted") or 0
     if waiting > max(BACKLOG_VEHICLES, BACKLOG_SHARE * (figures.get("vehicles") or 0)):
         counted = "" if figures.get("dropped") else " Their wait counts as delay."
-        faults.append(f"Demand exceeded capacity: {waiting} vehicles were never inserted.{counted}")
+        faults.append(f"Demand exceeded capacity: {waiting} vehicles never got onto the road.{counted}")
     for record in records:
         name, last = record.section.name, max(1, round(LASTING_JAM_S / clock.interval_s))
         if stood := record.standstill:
@@ -81,7 +81,8 @@ def section_warnings(
 
 
 def _breakdown(name: str, figures: TrafficFigures) -> str:
-    text = f"Traffic at {name} broke down: it ran at under half the speed limit for {figures['jammed_s'] / 60:.0f} min."
+    text = f"Traffic at {name} broke down: for {figures['jammed_s'] / 60:.0f} min, "
+    text += "the weave or a lane at its merge gore ran at under half the speed limit."
     manual, peak_vph = figures.get("hcm"), figures.get("peak_flow_vph")
     if manual and peak_vph and peak_vph < FAR_BELOW_CAPACITY * manual["capacity_vph"]:
         text += (

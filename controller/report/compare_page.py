@@ -135,9 +135,10 @@ def _change_figure(summary: ComparisonSummary) -> Figure:
     for offset, ((part, label), colour) in enumerate(zip(parts.items(), (BLACK, BLUE, ORANGE), strict=False)):
         changes = [percent(delay, part) for delay in shown.values()]
         values = [float("nan") if value is None else value for value, _ in changes]
-        margins = [(bounds[1] - bounds[0]) / 2 if bounds else 0 for _, bounds in changes]
+        lows, highs = zip(*(bounds or (float("nan"),) * 2 for _, bounds in changes), strict=True)
         rows = [row + 0.22 * (offset - len(parts) // 2) for row in range(len(shown))]
-        axes.errorbar(values, rows, xerr=margins, fmt="o", color=colour, label=label, markersize=4)
+        axes.hlines(rows, lows, highs, color=colour)
+        axes.plot(values, rows, "o", color=colour, label=label, markersize=4)
     axes.axvline(0, color=BLACK, linewidth=0.8)
     axes.set_yticks(range(len(shown)), list(shown))
     axes.invert_yaxis()

@@ -1,7 +1,7 @@
 """A comparison in sentences and tables, alike in the terminal, on the page and in a notebook."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from controller.cosim.launch import HARD_BRAKING_MS2
 from controller.report.run_text import MOVEMENT_NAMES, SEVERAL_SECTIONS_NOTE
@@ -24,12 +24,11 @@ _OTHERS = {
     "hard_braking": (f"Vehicles braking over {HARD_BRAKING_MS2:g} m/s²", ".0f"),
     "co2_kg": ("CO2, kg", ".1f"),
     "collisions": ("Collisions", ".1f"),
-    "teleports": ("Teleports", ".1f"),
-    "never_inserted": ("Vehicles never inserted", ".1f"),
+    "teleports": ("Teleports (stuck vehicles moved on)", ".1f"),
+    "never_inserted": ("Vehicles that never got onto the road", ".1f"),
     "missed_exits": ("Missed exits", ".1f"),
 }
 _HEADER = ["Uncontrolled", "Controlled", "Change, % (95% interval)"]
-_ALIKE_SHOWN = 3
 
 
 def change(contrast: Contrast, part: Part = "change") -> str:
@@ -139,10 +138,11 @@ def _breakdowns(summary: ComparisonSummary) -> str:
         return ""
     if without == with_control == 0:
         return "Traffic did not break down into a jam on any seed."
-    rare = " A few jams can carry a mean, so read the median too." if min(without, with_control) < 1 else ""
+    are_few = any(0 < share <= 0.5 for share in (without, with_control))
+    rare = " A few jams can carry a mean, so read the median too." * are_few
     return (
         f"Traffic broke down into a jam on {without:.0%} of the seeds without control, and on {with_control:.0%} "
-        f"with it.{rare if len(summary['seeds']) > 1 else ''}"
+        f"with it.{rare}"
     )
 
 
@@ -192,15 +192,23 @@ def _watched(summary: ComparisonSummary) -> list[str]:
 
 
 def folded_warnings(summary: ComparisonSummary) -> list[str]:
-    """The warnings for a reader: of many that differ only in their numbers, the first few stand for the rest."""
+    """The warnings for a reader: of many that differ only in their numbers, the first stands for the rest."""
     alike = defaultdict(list)
     for warning in summary["warnings"]:
         alike[re.sub(r"\d[\d.,]*", "", warning.partition(": ")[2])].append(warning)
     shown = []
-    for warnings in alike.values():
-        shown += warnings[:_ALIKE_SHOWN]
-        if more := len(warnings[_ALIKE_SHOWN:]):
-            shown[-1] += f" ({more} more like this are in comparison.json.)"
+    for first, *others in alike.values():
+        runs: Counter[str] = Counter()
+        for warning in (first, *others):
+            seeds, _, arm = warning.partition(": ")[0].partition(", ")
+            runs[arm] += len(summary["seeds"]) if seeds.startswith("Every") else 1
+        counted = " and ".join(f"{count} {arm}" for arm, count in runs.items())
+        where = (
+            f"There is such a warning for {counted} runs"
+            if runs.keys() <= {*summary["arms"]}
+            else "There are more"
+        )
+        shown.append(f"{first} ({where}; comparison.json has each.)" if others else first)
     return shown
 
 

@@ -13,9 +13,11 @@ _MOST_SHOWN_PCT = 50.0
 
 def league_figures(result: StoredLeague) -> list[Captioned]:
     caption = (
-        "The change in delay in each cell, with 95% intervals. The grey bar reaches to the floor, where nobody weaves. "
-        f"A triangle marks a change above {_MOST_SHOWN_PCT:.0f}%."
+        "The change in delay in each scenario, with 95% intervals. The grey bar reaches to the floor, where nobody "
+        "weaves."
     )
+    if (result.cells[["delay_change_pct", "delay_change_pct_high"]] > _MOST_SHOWN_PCT).any(axis=None):
+        caption += f" A triangle marks a change or an interval that goes on past {_MOST_SHOWN_PCT:.0f}%."
     strategies = [one["strategy"] for one in result.summary["standings"]]
     return [Captioned("cells", caption, lambda: _cells_figure(result.cells, strategies))]
 
@@ -39,7 +41,8 @@ def _cells_figure(cells: pd.DataFrame, strategies: list[str]) -> Figure:
             heights, low.clip(max=_MOST_SHOWN_PCT), high.clip(max=_MOST_SHOWN_PCT), color=colour, lw=1
         )
         axes.plot(change[~beyond], heights[~beyond], "o", color=colour, ms=4, label=name)
-        axes.plot(np.full(beyond.sum(), _MOST_SHOWN_PCT), heights[beyond], ">", color=colour, ms=5)
+        cut = beyond | (high > _MOST_SHOWN_PCT)
+        axes.plot(np.full(cut.sum(), _MOST_SHOWN_PCT), heights[cut], ">", color=colour, ms=5)
     axes.axvline(0, color=BLACK, lw=1)
     axes.set_yticks(rows, names)
     axes.set(xlabel="Change in delay from no control, %", ylim=(len(names) - 0.5, -0.5))

@@ -4,47 +4,57 @@ import pandas as pd
 
 from controller.report.digest import Digest
 from controller.report.text import MISSING, Table, number, seed_range, with_interval
-from controller.studies.league.play import NO_CONTROL, SAFETY_EVERY
+from controller.studies.league.play import FLOOR, NO_CONTROL, SAFETY_EVERY
 from controller.studies.league.score import Figure, Standing, Worst
 from controller.studies.league.study import LeagueSummary, StoredLeague
 
 _NOTES = (
     "Every change is against no control on the same seeds, with its 95% interval. The league's change in delay is the "
-    "mean of the cells' changes. The floor is the same demand with nobody weaving, and the weaving delay is that of no "
-    "control less the floor's. Its removed share is pooled in seconds over the peak cells. Capacity is the flow of the "
-    "busiest five minutes in the overload cell.",
+    "mean of the scenarios' changes. The floor is no strategy: it is the same demand with nobody weaving. The weaving "
+    "delay is that of no control less the floor's, and so about the most that a strategy could remove.",
     "Hard braking counts vehicles that brake by more than 4 m/s², and conflicts count pairs with under 3 s to "
     f"collision. Both are measured on one seed in {SAFETY_EVERY}. Delay includes the wait at a ramp meter, and before "
-    "the road's start.",
+    "the road's start. A movement is the entering, exiting, lane-1 through or other through traffic.",
+)
+_OF_THE_SET = (
+    "The standings pool the weaving delay in seconds over the peak scenarios. Capacity is the flow of the busiest "
+    "five minutes in the overload scenario."
 )
 
 
 def league_digest(result: StoredLeague) -> Digest:
-    summary = result.summary
-    which = f"set {summary['set_version']}" if summary["set_version"] else "own choice of scenarios"
-    title = f"League, {which}: {len(summary['cells'])} cell(s), {seed_range(summary['seeds'])}"
+    summary, cells = result.summary, result.cells
+    which = f"set {summary['set_version']}" if summary["set_version"] else "your choice of scenarios"
+    count, first = len(summary["cells"]), summary["standings"][0]
+    title = f"League, {which}: {count} scenario{'s' * (count > 1)} on {seed_range(summary['seeds'])}"
     tables = {
         "Standings": standings_table(summary),
-        "Change in delay by cell, %": cells_table(result.cells, "delay_change_pct", "+.1f"),
-        "Weaving delay removed by cell, %": cells_table(result.cells, "weaving_delay_removed_pct", ".0f"),
-        "The cells": Table(["Cell", "What it is"], list(summary["cells"].items()), prose=True),
+        "Change in delay by scenario, %": cells_table(cells, "delay_change_pct", "+.1f"),
+        "Weaving delay removed by scenario, %": cells_table(
+            cells[cells["arm"] != FLOOR], "weaving_delay_removed_pct", ".0f"
+        ),
     }
-    return Digest(title, _story(summary["standings"]), summary["warnings"], tables, _NOTES)
+    if any(summary["cells"].values()):
+        tables["The scenarios"] = Table(
+            ["Scenario", "What it is"], list(summary["cells"].items()), prose=True
+        )
+    from_the_set = first["weaving_delay_removed_pct"] or first["capacity_change_pct"]["mean"] is not None
+    notes = (*_NOTES, _OF_THE_SET) if from_the_set else _NOTES
+    return Digest(title, _story(summary["standings"], count), summary["warnings"], tables, notes)
 
 
-def _story(standings: list[Standing]) -> list[str]:
+def _story(standings: list[Standing], scenarios: int) -> list[str]:
     first, *rivals = standings
-    story = [
-        f"Over these cells, {first['strategy']} changes delay by {_figure(first['delay_change_pct'])} percent."
-    ]
+    over = ", on average over these scenarios" * (scenarios > 1)
+    story = [f"{first['strategy']} changes delay by {_figure(first['delay_change_pct'])} percent{over}."]
     level = [one["strategy"] for one in rivals if not (one["behind_leader_points"]["ci"] or [0])[0] > 0]
     if level:
         story.append(f"It comes first, but these seeds cannot tell it from {' or '.join(level)}.")
     elif rivals:
         lead = _figure(rivals[0]["behind_leader_points"], ".1f")
         story.append(f"It is ahead of every rival, and of {rivals[0]['strategy']} by {lead} points.")
-    if worst := first["worst_cell"]:
-        story.append(f"Its worst cell is {worst['cell']}, at {number(worst['change'], '+.1f')}%.")
+    if scenarios > 1 and (worst := first["worst_cell"]):
+        story.append(f"Its worst scenario is '{worst['cell']}', at {number(worst['change'], '+.1f')}%.")
     return story
 
 
@@ -58,21 +68,27 @@ def standings_table(summary: LeagueSummary) -> Table:
         for share in ones[0]["weaving_delay_removed_pct"]
     }
     rows = {
-        "Delay, %": [_figure(one["delay_change_pct"]) for one in ones],
-        "Behind the first, points": ["", *(_figure(one["behind_leader_points"], ".1f") for one in ones[1:])],
+        "Change in delay, %": [_figure(one["delay_change_pct"]) for one in ones],
+        "Behind the first, percentage points": [
+            "",
+            *(_figure(one["behind_leader_points"], ".1f") for one in ones[1:]),
+        ],
         **removed,
-        "Capacity, %": [_figure(one["capacity_change_pct"]) for one in ones],
-        "Hard braking, %": [_figure(one["hard_braking_change_pct"], "+.0f") for one in ones],
-        "Conflicts, %": [_figure(one["conflicts_change_pct"], "+.0f") for one in ones],
+        "Change in capacity, %": [_figure(one["capacity_change_pct"]) for one in ones],
+        "Change in hard braking, %": [_figure(one["hard_braking_change_pct"], "+.0f") for one in ones],
+        "Change in conflicts (near misses), %": [
+            _figure(one["conflicts_change_pct"], "+.0f") for one in ones
+        ],
         f"Collisions ({summary['collisions_with_no_control']} with no control)": [
             str(one["collisions"]) for one in ones
         ],
         "Missed exits": [str(one["missed_exits"]) for one in ones],
-        "Worst cell": [_worst(one["worst_cell"], "%") for one in ones],
+        "Worst scenario": [_worst(one["worst_cell"], "%") for one in ones],
         "Worst single run": [_worst(one["worst_run"], "%") for one in ones],
-        "Worst-off movement": [_worst(one["worst_movement"], " s") for one in ones],
+        "Delay of the worst-off movement": [_worst(one["worst_movement"], " s") for one in ones],
     }
-    return Table(["", *(one["strategy"] for one in ones)], [[name, *cells] for name, cells in rows.items()])
+    shown = [[name, *cells] for name, cells in rows.items() if {*cells} - {MISSING, ""}]
+    return Table(["", *(one["strategy"] for one in ones)], shown)
 
 
 def cells_table(cells: pd.DataFrame, figure: str, spec: str) -> Table:
@@ -88,7 +104,7 @@ def cells_table(cells: pd.DataFrame, figure: str, spec: str) -> Table:
             for arm in arms
         ]
         rows.append([name, number(by_arm[NO_CONTROL]["delay_s"], ".1f"), *shown])
-    return Table(["Cell", "Delay with no control, s", *arms], rows)
+    return Table(["Scenario", "Delay with no control, s", *arms], rows)
 
 
 def _figure(figure: Figure, spec: str = "+.1f") -> str:

@@ -37,7 +37,8 @@ def manual_note(manual: ManualFigures | None) -> str:
             "within its range of length and speed, with one auxiliary lane between two one-lane ramps."
         )
     return (
-        f"{grades} The manual is the {EDITION}, applied to the mean volumes that passed. Where demand varies or "
+        f"{grades} The manual is the {EDITION}, applied to the mean volumes that passed. In a jam, fewer pass "
+        "than want to, so it grades the road better here than it would from the demand. Where demand varies or "
         "queues form, its speed and density are only a rough guide."
     )
 

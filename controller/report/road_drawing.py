@@ -31,7 +31,8 @@ def road_drawing(weaves: Sequence[Weave], counted: str) -> Captioned | None:
     )
     return Captioned(
         "road",
-        f"The road as a sketch, with the mean volumes that passed {counted}. Traffic runs from left to right. The "
+        f"The road as a sketch, with the mean volumes that passed {counted}. They are under the demand while the road "
+        "fills, and in a jam. Traffic runs from left to right. The "
         f"weave starts at the merge gore, where the on-ramp meets the freeway.{which}",
         partial(_draw, used[:_MAX_DRAWN], named=len(weaves) > 1),
     )
@@ -67,8 +68,8 @@ def _labels(axes: Any, weave: Weave, name: str) -> None:
     volumes, above = weave.volumes, weave.mainline_lanes + 0.5
     onward = volumes["mainline_vph"] + volumes["on_ramp_vph"] - volumes["off_ramp_vph"]
     for x, y, side, label, flow, colour in (
-        (0, above, "left", "Arriving", volumes["mainline_vph"], BLUE),
-        (_END, above, "right", "Going on", onward, BLUE),
+        (0, above, "left", "Came through", volumes["mainline_vph"], BLUE),
+        (_END, above, "right", "Went on", onward, BLUE),
         (14, -3.1, "center", "On-ramp", volumes["on_ramp_vph"], GREEN),
         (86, -3.1, "center", "Off-ramp", volumes["off_ramp_vph"], PURPLE),
     ):

@@ -135,7 +135,10 @@ def _figures_over_time(run: RunResult, name: str) -> Iterator[Captioned]:
     )
     yield Captioned(
         "demand",
-        "True demand (solid) and the drivers' mean estimate of it (dotted).",
+        "Each movement's share of the traffic that lane 1's through drivers meet (solid), and their mean estimate of "
+        "it (dotted)."
+        + " At first, only the on-ramp's vehicles have come."
+        * bool(steps["n_enter"].iloc[0] == 1),
         partial(game_figures.demand_figure, steps),
     )
     if steps["mean_pi"].notna().any():
@@ -155,10 +158,12 @@ def _policy_caption(run: RunResult, section: str) -> str:
     control = run.scenario.control
     learned = not on_road(run) or control.stay_share is None
     caption = (
-        "The mean policies of CAVs and HDVs." if learned else "The chance of staying that the scenario set."
+        "The chance of staying that the model's CAVs and human drivers (HDVs) have learned."
+        if learned
+        else "The chance of staying that the scenario set."
     )
     if not on_road(run):
         return caption
     if steering(run) == "nobody" or (control.only and section not in control.only):
-        return f"{caption} No vehicle here was commanded."
+        return f"{caption} No vehicle here was commanded, so they had no effect on the road."
     return f"{caption} Only CAVs were commanded." if control.commands == "cav" else caption

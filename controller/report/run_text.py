@@ -17,13 +17,15 @@ SEVERAL_SECTIONS_NOTE = (
 
 def shares_table(summary: Summary) -> Table:
     phases = summary["phases"][-4:]
-    names = {"xi": "ξ, selfish", "gamma": "Γ, social optimum", "equilibrium": "Equilibrium, sorted"}
-    names |= {"mean_field": "Equilibrium, mean-field", "abm": "ABM"}
-    recoveries = {"abm_recovery_steps": "Steps to recover, ABM"}
-    if summary["engine"] == "sumo":
-        names = {"stay_share": "SUMO", **names}
-    if summary["engine"] == "sumo" and summary.get("strategy", "Game") == "Game" and summary["commands"]:
-        recoveries = {"recovery_steps": "Steps to recover, SUMO", **recoveries}
+    on_road, recoveries = summary["engine"] == "sumo", {}
+    names = {"stay_share": "Counted in SUMO"} if on_road else {}
+    names |= {"xi": "Model: if all are selfish (ξ)", "gamma": "Model: best for everyone (Γ)"}
+    if _played_the_game(summary):
+        names["equilibrium"] = "Model: where this fleet settles (sorted)"
+        names["mean_field"] = "Model: the same, by mean-field theory"
+        names["abm"] = "Model: simulated with no road (ABM)"
+        recoveries = {"recovery_steps": "Steps to settle after the change, SUMO"} if on_road else {}
+        recoveries["abm_recovery_steps"] = "Steps to settle after the change, ABM"
     rows = [[label, *(number(figure(phase, name)) for phase in phases)] for name, label in names.items()]
     if len(phases) > 1:
         rows += [
@@ -34,7 +36,13 @@ def shares_table(summary: Summary) -> Table:
     spans = [
         f"{side} {p['tail_start_step']}–{p['end_step'] - 1}" for side, p in zip(sides, phases, strict=True)
     ]
-    return Table(["Stay share", *spans], rows)
+    return Table(["Share of through vehicles that stay in lane 1", *spans], rows)
+
+
+def _played_the_game(summary: Summary) -> bool:
+    return summary["engine"] != "sumo" or (
+        summary.get("strategy", "Game") == "Game" and bool(summary["commands"])
+    )
 
 
 def road_table(summary: Summary) -> Table:
@@ -47,11 +55,12 @@ def road_table(summary: Summary) -> Table:
             ["Density in the weave", number(summary["density_veh_km_lane"], ".1f") + " veh/km/lane"],
             ["Level of service", summary["los"] or MISSING],
         ]
-    rows.append(["Compliance with commands", number(summary["compliance"], ".1%")])
+    if summary["commands"]:
+        rows.append(["Stay or bypass commands carried out", number(summary["compliance"], ".1%")])
     counts = {
-        "teleports": "Teleports",
+        "teleports": "Teleports (stuck vehicles moved on)",
         "collisions": "Collisions",
-        "never_inserted": "Vehicles never inserted",
+        "never_inserted": "Vehicles that never got onto the road",
         "stopped_weaving_vehicles": "Weaving vehicles that stopped",
     }
     return Table(
@@ -85,13 +94,16 @@ def run_tables(summary: Summary) -> list[Table]:
     tables = [shares_table(summary)] if summary["phases"] else []
     if len(summary.get("sections", [])) > 1:
         tables.append(sections_table(summary))
-    return [*tables, road_table(summary)] if summary["engine"] == "sumo" else tables
+    if summary["engine"] != "sumo":
+        return tables
+    return [*tables, road_table(summary)] if _played_the_game(summary) else [road_table(summary), *tables]
 
 
 def gap_notes(summary: Summary) -> list[str]:
     """What a reader of the tables should know: why a figure is missing, or does not add up."""
     by_reason: dict[str, list[str]] = {}
     for name, reason in summary["gaps"].items():
-        by_reason.setdefault(reason, []).append(name)
+        if name != "compliance" or summary["commands"]:  # without commands, the table has no such row
+            by_reason.setdefault(reason, []).append(name)
     notes = [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
     return [SEVERAL_SECTIONS_NOTE, *notes] if len(summary.get("sections", [])) > 1 else notes

@@ -50,7 +50,9 @@ class SeedPlan:
 
     def is_enough(self, interval: Bounds) -> bool:
         """Where there is no interval, as on an empty road, more seeds would not make one."""
-        return self.precision is None or interval is None or interval[1] - interval[0] <= 2 * self.precision
+        if self.precision is None or interval is None:
+            return True
+        return interval[0] > -100 and interval[1] - interval[0] <= 2 * self.precision  # at -100 it was cut
 
     def describe(self, interval: Bounds) -> Precision | None:
         if self.precision is None or self.first is None:

@@ -101,9 +101,10 @@ def contrast(by_seed: Sequence[Arms], name: str, adaptive: bool = False) -> Cont
         known = column[np.isfinite(column)]
         found[arm] = float(known.mean()) if known.size else None
     for part, (start, end, base) in _PARTS.items():
-        found[f"{part}_pct"], found[f"{part}_pct_ci"] = paired_change(
-            values[end] - values[start], values[base], adaptive
-        )
+        change, bounds = paired_change(values[end] - values[start], values[base], adaptive)
+        if bounds and start == base:  # no figure can fall by more than it had
+            bounds = [max(bounds[0], -100.0), bounds[1]]
+        found[f"{part}_pct"], found[f"{part}_pct_ci"] = change, bounds
     return cast(Contrast, found)
 
 

@@ -43,7 +43,10 @@ def claim_folder(folder: Out, name: str = "run") -> Path:
             raise InputError(
                 f"Cannot write to {candidate}: {error.strerror}. Choose another --out."
             ) from error
-    raise InputError(f"{candidates[0]} already holds other things. Give --out a new or empty folder.")
+    raise InputError(
+        f"{candidates[0]} already holds an earlier run or other things, which are never overwritten. "
+        "Give --out a new or empty folder."
+    )
 
 
 @contextmanager

@@ -95,6 +95,13 @@ class Catalogue:
             [(places[name], job.scenario.seed) for name, job in zip(identities, jobs, strict=True)]
         )
 
+    def runs_of(self, strategy: str) -> list[int]:
+        """The numbers of the runs under this strategy."""
+        key = "scenario.control.strategy"
+        return [
+            entry.number for entry in self.entries if self.settings[entry.setting].values.get(key) == strategy
+        ]
+
     def _number(self, runs: list[tuple[int, int]]) -> list[int]:
         known = defaultdict(list)  # a batch may hold the very same run twice
         for entry in self.entries:

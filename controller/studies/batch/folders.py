@@ -51,7 +51,9 @@ def read_batch_file(folder: Path) -> dict[str, Any] | None:
     """The content of batch.json, or None if the folder is still new."""
     if not (folder / BATCH_FILE).exists():
         if folder.exists() and any(not path.name.startswith(".batch.") for path in folder.iterdir()):
-            raise InputError(f"{folder} already holds other things. Give --out a new or empty folder.")
+            raise InputError(
+                f"{folder} already holds other things, which are never overwritten. Give --out a new or empty folder."
+            )
         return None
     try:
         stored = json.loads((folder / BATCH_FILE).read_bytes())

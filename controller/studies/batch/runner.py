@@ -99,10 +99,15 @@ def _admit(jobs: Sequence[Job], strategies: Strategies, folder: Path) -> tuple[C
         catalogue.admit(earlier, contents_of(earlier))
     elif stored:
         catalogue = Catalogue.from_stored(folder, stored)
-    code = {
-        f"the code of the strategy '{name}', or a value that it uses,": one.digest
-        for name, one in strategies.items()
-    }
+    code = {}
+    for name, one in strategies.items():
+        key = f"the code of the strategy '{name}', or a value that it uses,"
+        code[key] = one.digest
+        # With no result to contradict, a strategy that failed can be mended and tried again.
+        if catalogue.contents.get(key, one.digest) != one.digest and not _finished(
+            folder, catalogue.runs_of(name)
+        ):
+            del catalogue.contents[key]
     return catalogue, catalogue.admit(jobs, contents_of(jobs) | code)
 
 

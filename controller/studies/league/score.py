@@ -17,6 +17,7 @@ from scenarios.league import Cell
 
 # With less to win than this share of the delay, the part of it that a strategy removes is mostly noise.
 LEAST_WEAVING_SHARE = 0.05
+_ALL_OF_IT_PCT = -100.0  # no figure can fall further, however wide its interval
 
 
 class Figure(TypedDict):
@@ -85,6 +86,7 @@ class Scorer:
                 ("weaving_delay_removed_pct", self.removed([cell], arm)),
             ):
                 row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate(values), strict=False))
+            row["delay_change_pct_low"] = float(np.maximum(row["delay_change_pct_low"], _ALL_OF_IT_PCT))
             row |= {
                 name: runs[name].mean()
                 for name in ("peak_flow_vph", "breakdown", "hard_braking", "conflicts")
@@ -129,14 +131,14 @@ class Scorer:
         }
         return Standing(
             strategy=name,
-            delay_change_pct=_figure(score),
+            delay_change_pct=_change(score),
             behind_leader_points=_figure(score - leader),
             weaving_delay_removed_pct={
                 f"{share:g}": _figure(self.removed(peaks[share], name)) for share in sorted(peaks)
             },
-            capacity_change_pct=_figure(self.change(overloads, name, "peak_flow_vph")),
-            hard_braking_change_pct=_figure(self.change(every, name, "hard_braking")),
-            conflicts_change_pct=_figure(self.change(every, name, "conflicts")),
+            capacity_change_pct=_change(self.change(overloads, name, "peak_flow_vph")),
+            hard_braking_change_pct=_change(self.change(every, name, "hard_braking")),
+            conflicts_change_pct=_change(self.change(every, name, "conflicts")),
             collisions=int(np.nansum(self._total(every, name, "collisions"))),
             missed_exits=int(np.nansum(self._total(every, name, "missed_exits"))),
             worst_cell=_worst({(cell, "mean"): estimate(self.change([cell], name)).mean for cell in every}),
@@ -157,6 +159,14 @@ def ratio_by_seed(top: Array, bottom: Array) -> Array:
 def _figure(values: Array) -> Figure:
     found = estimate(values)
     return {"mean": found.mean if found.n else None, "ci": [found.low, found.high] if found.n > 1 else None}
+
+
+def _change(values: Array) -> Figure:
+    found = _figure(values)
+    return {
+        "mean": found["mean"],
+        "ci": found["ci"] and [max(bound, _ALL_OF_IT_PCT) for bound in found["ci"]],
+    }
 
 
 def _worst(changes: Mapping[tuple[str, str], float]) -> Worst | None:

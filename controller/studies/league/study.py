@@ -73,7 +73,7 @@ def run_league(
     scorer = Scorer(played, cells)
     if seeds < SEEDS:
         warnings.append(
-            f"These are {seeds} seed(s) a cell. Near capacity, a gain on fewer than {SEEDS} is often noise."
+            f"Near capacity, a gain on fewer than {SEEDS} seeds is often noise, and this league has {seeds}."
         )
     if teleports := int(played["teleports"].sum()):
         warnings.append(
@@ -81,7 +81,8 @@ def run_league(
         )
     if backlogs := played.loc[played["never_inserted"] > 0, "cell"].unique().tolist():
         warnings.append(
-            f"Some runs of {', '.join(backlogs)} ended with vehicles still waiting, so their delay is too low."
+            f"In {', '.join(map(repr, backlogs))}, some runs ended with vehicles still waiting to get onto the road. "
+            "Their wait so far counts as delay, but it would have grown in a longer run."
         )
     unchanged = {cell.name: cell.scenario.model_dump(exclude={"seed"}) for cell in cells} == {
         name: cell.scenario.model_dump(exclude={"seed"}) for name, cell in league_cells().items()

@@ -19,7 +19,7 @@ RUN = ("--scenario", "shock")
         ((*RUN, "--set", 'sumo.args=["--seed", "3"]'), "set seed"),
         ((*RUN, "--seeds", "0"), "--seeds"),
         (("--scenario", "broken.toml"), "line 2"),
-        ((*RUN, "--out", "."), "already holds other things"),
+        ((*RUN, "--out", "."), "never overwritten"),
         ((*RUN, "abm", *RUN), "after the command"),
         (("sweep", *RUN, "--vary", "fleet.eta=0.1,-1"), "fleet.eta"),
         (("sweep", *RUN, "--vary", "fleet.eta=0.1,0.2", "--seeds", "90000"), "100,000"),
@@ -75,9 +75,9 @@ def test_a_run_prints_its_table_and_its_folder(command, tmp_path):
         "0.821",
         "Before",
         "After",
-        "recover",
-        "Compliance",
-        "never inserted",
+        "Steps to settle",
+        "commands carried out",
+        "never got onto the road",
         folder.name,
     ):
         assert words in done.stdout

@@ -41,10 +41,10 @@ def test_the_drawing_has_the_volumes_that_passed_the_gore(run):
     passed = run.vehicles.dropna(subset="step")["movement"].value_counts() / HOURS
     assert volumes_on(drawn(run, "road")) == pytest.approx(
         {
-            "Arriving": passed.sum() - passed["enter"],
+            "Came through": passed.sum() - passed["enter"],
             "On-ramp": passed["enter"],
             "Off-ramp": passed["exit"],
-            "Going on": passed.sum() - passed["exit"],
+            "Went on": passed.sum() - passed["exit"],
         },
         abs=0.51,
     )

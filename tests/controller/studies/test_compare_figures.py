@@ -132,7 +132,7 @@ def test_one_run_over_capacity_marks_the_comparison(arm):
     )
 
 
-def test_shared_warnings_stand_once_and_a_reader_gets_a_few_of_each_kind():
+def test_shared_warnings_stand_once_and_a_reader_gets_one_of_each_kind():
     runs = [{"delay_s": 1, "warnings": ["Short.", "Slow.", f"Lost {n}."]} for n in range(5)]
     summary = summarise_arms(
         made_up(uncontrolled=[{"delay_s": 1, "warnings": ["Short."]}] * 5, controlled=runs)
@@ -140,9 +140,14 @@ def test_shared_warnings_stand_once_and_a_reader_gets_a_few_of_each_kind():
     lost = [f"Seed {n + 1}, controlled: Lost {n}." for n in range(5)]
     assert summary["warnings"] == ["Every run: Short.", "Every seed, controlled: Slow.", *lost]
     assert folded_warnings(summary)[2:] == [
-        *lost[:2],
-        f"{lost[2]} (2 more like this are in comparison.json.)",
+        f"{lost[0]} (There is such a warning for 5 controlled runs; comparison.json has each.)"
     ]
+
+
+def test_no_interval_has_delay_fall_by_more_than_all_of_it():
+    summary = summarise_arms(made_up(uncontrolled=[10, 10], controlled=[1, 9]))
+    assert summary["delay_change_pct_ci"] == pytest.approx([-100, -50 + 12.7062 * 40], abs=0.01)
+    assert not SeedPlan(2, precision=300).is_enough(summary["delay_change_pct_ci"])
 
 
 @given(st.lists(st.tuples(*[st.floats(0.1, 1000)] * 3), min_size=2, max_size=6))

@@ -93,6 +93,7 @@ def test_standings_worked_by_hand():
     assert good["weaving_delay_removed_pct"]["0.5"]["mean"] == pytest.approx(100 * (20 - 1) / (30 + 5))
     assert good["worst_cell"] == {"cell": "b", "what": "mean", "change": pytest.approx(10)}
     assert good["worst_run"] == {"cell": "b", "what": "seed 1", "change": pytest.approx(20)}
+    assert good["delay_change_pct"]["ci"][0] == -100  # Student's interval on two seeds reaches further
     assert bad["behind_leader_points"]["mean"] == pytest.approx(20)
 
 

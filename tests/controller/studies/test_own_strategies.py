@@ -99,6 +99,18 @@ def test_a_parameter_is_varied_and_a_batch_does_not_resume_over_changed_code(min
         slowed()
 
 
+def test_a_strategy_that_only_failed_can_be_mended_in_the_same_folder(mine, tmp_path):
+    def compared():
+        asked = {"seeds": 1, "overrides": SHORT, "jobs": 1, "report": False}
+        return controller.compare("steady", tmp_path / "out", strategy=f"{mine}:Slow", **asked)
+
+    mine.write_text(MINE.replace("advise_speed", "advice_speed"))
+    with pytest.raises(controller.RunError, match=r"Did you mean.*advise_speed"):
+        compared()
+    mine.write_text(MINE)
+    assert compared().summary["delay_change_pct"] > 0
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [("= 40", "= 41"), ("kmh / limits", "kmh * limits"), ('"exit"', '"enter"'), ("on_vehicle", "on_leave")],
