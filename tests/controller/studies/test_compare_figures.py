@@ -208,7 +208,8 @@ def test_a_released_run_is_over_capacity_by_that_releases_rule(waiting, over):
 def test_each_figure_stands_under_its_own_label():
     shown = {"hard_braking": "Vehicles braking over 4 m/s²", "throughput_vph": "Throughput, veh/h"}
     shown |= {"delay_enter_s": "Entering", "delay_exit_s": "Exiting", "delay_cav_s": "Lane-1 through CAVs"}
-    shown |= {"delay_hdv_s": "Lane-1 through HDVs", "collisions": "Collisions", "teleports": "Teleports"}
+    shown |= {"delay_hdv_s": "Lane-1 through HDVs", "collisions": "Collisions"}
+    shown["teleports"] = "Teleports (stuck vehicles moved on)"
     before = dict.fromkeys([*shown, "delay_s", "emergency_braking"], 100) | {"over_capacity": True}
     after = {name: 101 + place for place, name in enumerate(shown)} | {"delay_s": 50}
     summary = summarise_arms(made_up(uncontrolled=[before], controlled=[after]))

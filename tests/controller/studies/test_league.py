@@ -93,8 +93,14 @@ def test_standings_worked_by_hand():
     assert good["weaving_delay_removed_pct"]["0.5"]["mean"] == pytest.approx(100 * (20 - 1) / (30 + 5))
     assert good["worst_cell"] == {"cell": "b", "what": "mean", "change": pytest.approx(10)}
     assert good["worst_run"] == {"cell": "b", "what": "seed 1", "change": pytest.approx(20)}
-    assert good["delay_change_pct"]["ci"][0] == -100  # Student's interval on two seeds reaches further
     assert bad["behind_leader_points"]["mean"] == pytest.approx(20)
+
+
+def test_no_interval_has_delay_fall_by_more_than_all_of_it():
+    scorer = scorer_of({("a", "no control"): [10, 10], ("a", "ours"): [1, 9]})
+    (ours,) = scorer.standings(["ours"])
+    assert ours["delay_change_pct"]["ci"] == pytest.approx([-100, -50 + 12.7062 * 40], abs=0.01)
+    assert scorer.cell_table(["ours"])["delay_change_pct_low"].tolist() == [-100]
 
 
 def test_safety_capacity_and_the_worst_movement_worked_by_hand():
