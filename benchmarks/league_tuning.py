@@ -1,6 +1,6 @@
 """How the league's rivals were tuned, and what each part of `cooperative` is worth.
 
-    python benchmarks/league_tuning.py rivals|parts FOLDER
+    python benchmarks/league_tuning.py rivals|spread|parts FOLDER
 
 Each setting plays a few cells, on seeds that the league's published figures do not use.
 """
@@ -19,6 +19,10 @@ SETTINGS = {
         ("alinea", {"occupancy": 0.3, "at_gore": True, "queue_share": 0.35}),
         *(("fixed", {"stay_share": share}) for share in (0.6, 0.7, 0.8, 0.95)),
     ],
+    "spread": [
+        *(("spread", {"share": 1.0, "before_m": m}) for m in (70, 90, 110, 130, 150, 175, 200)),
+        *(("spread", {"share": share, "before_m": m}) for share in (0.65, 0.85) for m in (80, 105, 130, 160)),
+    ],
     "parts": [
         ("cooperative", {}),
         ("cooperative", {"learning_rate": 0}),
@@ -27,10 +31,11 @@ SETTINGS = {
 }
 CELLS = {
     "rivals": ["peak", "peak-all", "short", "sumo", "diagram-heavy"],
+    "spread": ["peak", "peak-all", "short", "sumo", "diagram-heavy"],
     "parts": ["peak", "peak-all", "sumo"],
 }
-SEEDS = {"rivals": 4, "parts": 20}
-FIRST_SEED = {"rivals": 101, "parts": 201}
+SEEDS = {"rivals": 4, "spread": 20, "parts": 20}
+FIRST_SEED = {"rivals": 101, "spread": 101, "parts": 201}
 
 
 def variant(name, values):
