@@ -45,11 +45,14 @@ class DelayCurve:
         )
 
     def log_delay(self, shares: Array) -> Array:
-        """Shape (1 + draws, shares). Past the measured shares it follows the tangent, or stays level if that falls."""
+        """Shape (1 + draws, shares). Past the measured shares, delay follows its tangent, or stays level if that falls.
+
+        The tangent of its logarithm would grow without bound, and put a jam at fifty times the delay.
+        """
         inside = np.clip(shares, *self.shares[[0, -1]])
         slope = polynomial.polyval(inside, polynomial.polyder(self.polynomials))
         curve: Array = np.asarray(polynomial.polyval(inside, self.polynomials), dtype=np.float64)
-        return curve + np.maximum(slope * (shares - inside), 0, dtype=np.float64)
+        return curve + np.log1p(np.maximum(slope * (shares - inside), 0, dtype=np.float64))
 
     def best_share(self) -> Array:
         return self.shares[self.log_delay(self.shares).argmin(axis=1)]

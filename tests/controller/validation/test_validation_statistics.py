@@ -52,6 +52,12 @@ def test_a_gamma_outside_the_measured_shares_is_never_confirmed():
     assert optimum.optimum_verdict(pd.DataFrame([row])) == "undecided"
 
 
+def test_past_the_measured_shares_delay_goes_on_in_a_straight_line():
+    narrow = curve(0.1, np.random.default_rng(1), noise=0, commanded=(0.1, 0.3, 0.5))
+    at_the_edge, growth = np.exp(0.6 * 0.4**2), 2 * 0.6 * 0.4
+    assert narrow.excess_pct(1.0)[0] == pytest.approx(100 * (at_the_edge * (1 + growth * 0.5) - 1))
+
+
 def test_the_excess_over_several_mixes():
     rng = np.random.default_rng(1)
     bests = np.array([0.6, 0.4, 0.5])
