@@ -162,11 +162,15 @@ def read_own_table(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFra
     def restore(cell: Any) -> Any:
         return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _FORMULA.match(cell) else cell
 
-    table = pd.read_csv(
+    # Older versions of pandas need this to read a number's last digit right, and newer ones warn of it.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+    table: pd.DataFrame = pd.read_csv(
         path,
         dtype=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
+        **exact,
     )
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(restore)

@@ -33,7 +33,7 @@ def test_commands_are_carried_out_safely(shocks):
 
 def test_drivers_with_a_given_policy_stay_in_that_share(shocks):
     crossed = pd.concat([run.vehicles for run in shocks]).dropna(subset="realised")
-    for _, group in crossed.groupby(pd.cut(crossed["pi"], [0, 0.1, 0.5, 0.7, 0.85, 1])):
+    for _, group in crossed.groupby(pd.cut(crossed["pi"], [0, 0.1, 0.5, 0.7, 0.85, 1]), observed=False):
         error = np.sqrt((group["pi"] * (1 - group["pi"])).sum()) / len(group)
         assert (group["realised"] == "stay").mean() == pytest.approx(
             group["pi"].mean(), abs=4 * error + 0.005

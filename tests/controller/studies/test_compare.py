@@ -120,7 +120,7 @@ def test_a_comparison_prints_briefly_and_shows_its_table_and_figures(comparison)
     assert "<table" in cell and cell.count("<img") == 1 and "<style" not in cell
     figures = comparison.figures()
     assert len(figures) == (comparison.folder / "report.html").read_text().count("<img")
-    whole_change = figures["change"].axes[0].containers[0].lines[0]
+    whole_change = figures["change"].axes[0].lines[0]
     assert whole_change.get_xdata()[0] == comparison.summary["delay_change_pct"]
     drawn = {line.get_label(): list(line.get_ydata()) for line in figures["seeds"].axes[0].lines}
     assert drawn["Control"] == comparison.runs.query("arm == 'controlled'")["delay_s"].tolist()
