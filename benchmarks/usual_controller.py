@@ -46,7 +46,8 @@ class Subscriptions:
                 if state[LANE] != lane or state[POSITION] >= self._start.position_m:
                     self._crossed[self._start.name].append(vehicle)
             elif (gore := self._gores.get(lane)) and was[POSITION] < gore.position_m:
-                if state[LANE] not in self._gores or state[POSITION] >= gore.position_m:
+                past_the_gore = state[LANE] not in self._gores
+                if past_the_gore or state[POSITION] >= gore.position_m:
                     self._crossed[gore.name].append(vehicle)
 
     def getLastStepVehicleIDs(self, loop: str) -> list[str]:
