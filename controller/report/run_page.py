@@ -42,8 +42,8 @@ def write_run_report(run: RunResult, folder: Path) -> Path:
     page.text(*gap_notes(summary), style="note")
     if len(summary["phases"]) > 1:
         page.text(
-            "Recovery is the end of the first ten steps whose mean share is within 0.02 of the equilibrium. "
-            "On the road, chance can meet that rule early.",
+            "The share has settled at the end of the first ten steps whose mean is within 0.02 of the "
+            "equilibrium. On the road, chance can meet that rule early.",
             style="note",
         )
     with_traffic, several = _sections_with_traffic(run), run.steps["section"].nunique() > 1
