@@ -74,7 +74,7 @@ def driver_warnings(scenario: Scenario, speed_kmh: float | None = None) -> list[
     arrivals, vehicles = arrivals_of(scenario), scenario.vehicles
     if (fit := scenario.costs.general_fit(arrivals)) is None:
         return []
-    humans = "those of road.sumocfg" if scenario.road.sumocfg else Path(vehicles.humans).name
+    humans = "those of road.sumocfg" if scenario.road.sumocfg else Path(vehicles.first_humans).name
     speed_kmh, ratio = speed_kmh or scenario.road.speed_kmh, _TOLERANCES["speed_kmh"]
     differences = {
         f"the arrivals were not {arrivals}": arrivals not in (scenario.costs.general or {}),

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.demand_keys import VOLUME_KEYS, Change, Counts, Demand
+from scenarios.demand_keys import VOLUME_KEYS, Change, Counts, Demand, Jam
 from scenarios.keys import MAX_STEPS
 from scenarios.settings import Scenario
 from sumo_net.hcm import impossible_volumes
@@ -14,6 +14,7 @@ from sumo_net.support.errors import InputError
 
 Series = NDArray[np.float64]
 
+QUEUE_GROWS_S = 1800
 _SHARES = ("n_enter", "n_exit", "n_2")
 
 
@@ -101,6 +102,33 @@ def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows
     volumes = np.array([mainline, enter, leave, ramp_to_ramp])
     flows = _spread_over_lanes(volumes, lanes, scenario.road.arrivals == "natural")
     return flows.scaled(scenario.demand.scale), notes
+
+
+def corrected_flows(flows: Flows, scenario: Scenario, lanes: int) -> Flows:
+    """With the corrections that the first set of drivers was fitted with. They apply to volumes and counts."""
+    drivers, demand = scenario.vehicles.first_set, scenario.demand
+    if not (drivers and (demand.volumes or demand.counts)):
+        return flows
+    if (share := drivers.ramp_to_ramp_share) is not None:
+        mainline = flows.mainline(lanes)
+        on_ramp, off_ramp = flows.enter + flows.ramp_to_ramp, flows.exit + flows.ramp_to_ramp
+        both = np.clip(share * on_ramp, off_ramp - mainline, off_ramp)
+        volumes = np.array([mainline, on_ramp, off_ramp, both])
+        flows = _spread_over_lanes(volumes, lanes, scenario.road.arrivals == "natural")
+    growing = queue_growing(demand.jams or [], len(flows.enter), scenario.control.interval_s)
+    return flows.scaled(1 + (drivers.queue_growth or 0) * growing)
+
+
+def queue_growing(jams: list[Jam], steps: int, interval_s: float) -> Series:
+    """1 while more come than a station under the queue counts, and -1 for as long while the queue drains."""
+    growing = np.zeros(steps)
+    for jam in jams:
+        length = round(QUEUE_GROWS_S / interval_s)
+        if jam.end_step is not None:
+            length = max(0, min(length, (jam.end_step - jam.step) // 2))
+            growing[jam.end_step - length : jam.end_step] = -1
+        growing[jam.step : jam.step + length] = 1
+    return growing
 
 
 def _spread_over_lanes(volumes: NDArray[np.float64], lanes: int, natural: bool) -> Flows:

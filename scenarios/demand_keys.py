@@ -55,6 +55,13 @@ class Wave(Settings):
     start_step: Step = 0
 
 
+class Jam(Settings):
+    """Steps whose volumes were counted under a queue. With no `end_step` it outlasts the counts."""
+
+    step: Step
+    end_step: Step | None = None
+
+
 class Counts(CountOptions):
     """Files of detector counts, and the series in them that make up each of the three volumes."""
 
@@ -80,6 +87,7 @@ class Demand(Settings):
     exit_in_lane_1: Share = 0
     changes: list[Change] = Field(default=[], max_length=10_000)
     waves: list[Wave] = Field(default=[], max_length=100)
+    jams: list[Jam] | None = Field(default=None, max_length=1000)
     counts: Counts | None = None
 
     @property

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scenarios.chances import chances, is_cav
+from scenarios.keys import Plain
 from scenarios.profiles import is_profile_name, profile_file
 from scenarios.settings import Fleet, Scenario, Vehicles
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import MAX_XML_MB, require_file
-from sumo_net.vehicle_types import Kind, Profile, check_with_sumo, class_of, read_profile
+from sumo_net.vehicle_types import Kind, Profile, check_with_sumo, class_of, profile_of, read_profile
 
 # SUMO's cruise controllers are feedback loops, which overshoot and collide when they act only once a second.
 CRUISE_CONTROL_STEP_S = 0.2
@@ -29,9 +30,12 @@ class Population:
     @classmethod
     def of(cls, scenario: Scenario) -> "Population":
         """Read the scenario's profile. A faulty file is refused here."""
-        vehicles, path = scenario.vehicles, profile_file(scenario.vehicles.humans)
-        require_file(path, MAX_XML_MB)
-        profile = _read_unchanged(path, path.stat().st_mtime_ns, checked=is_profile_name(vehicles.humans))
+        vehicles, humans = scenario.vehicles, scenario.vehicles.first_humans
+        if drivers := vehicles.first_set:
+            profile = profile_of_set(humans, tuple(drivers.type.items()))
+        else:
+            require_file(path := profile_file(humans), MAX_XML_MB)
+            profile = _read_unchanged(path, path.stat().st_mtime_ns, checked=is_profile_name(humans))
         return cls(profile.with_trucks(), vehicles, scenario.fleet, scenario.seed, bool(profile.trucks))
 
     def kind_of(self, vehicle: str) -> Kind:
@@ -52,16 +56,25 @@ class Population:
 
 def simulation_step(scenario: Scenario) -> float:
     """The step in seconds that the scenario gives or, failing that, the one that its vehicles need."""
-    if scenario.vehicles.cavs == "human":
-        return scenario.sumo.step_s
+    drivers, has_cruise_control = scenario.vehicles.first_set, scenario.vehicles.cavs != "human"
     if "step_s" not in scenario.sumo.model_fields_set:
-        return CRUISE_CONTROL_STEP_S
-    if scenario.sumo.step_s > MAX_CRUISE_CONTROL_STEP_S:
+        if drivers and drivers.step_s:
+            is_too_long = has_cruise_control and drivers.step_s > CRUISE_CONTROL_STEP_S
+            return CRUISE_CONTROL_STEP_S if is_too_long else drivers.step_s
+        return CRUISE_CONTROL_STEP_S if has_cruise_control else scenario.sumo.step_s
+    if has_cruise_control and scenario.sumo.step_s > MAX_CRUISE_CONTROL_STEP_S:
         raise InputError(
             f"vehicles.cavs = {scenario.vehicles.cavs} needs steps of at most {MAX_CRUISE_CONTROL_STEP_S} s, and "
             f"sumo.step_s is {scenario.sumo.step_s:g}. Set it to {CRUISE_CONTROL_STEP_S}."
         )
     return scenario.sumo.step_s
+
+
+@functools.lru_cache(maxsize=64)
+def profile_of_set(name: str, attributes: tuple[tuple[str, Plain], ...]) -> Profile:
+    profile = profile_of(name, dict(attributes))
+    check_with_sumo(profile, f"vehicles.sets.{name}.type")
+    return profile
 
 
 @functools.lru_cache(maxsize=8)

@@ -11,18 +11,31 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from scenarios.coefficients import load_coefficients
+from scenarios.keys import listed
 from scenarios.profiles import is_profile_name
 from scenarios.settings import FORMAT, Scenario
 from scenarios.toml_files import parse_value, read_toml, users_path, validate
+from scenarios.vehicle_keys import CORRECTIONS, FITTED_SITES, Vehicles
 from sumo_net.support.errors import InputError, suggest
 
 BUILT_IN = Path(__file__).parent / "builtin"
-PATH_KEYS = (("road", "net"), ("road", "sumocfg"), ("demand", "counts", "files"), ("vehicles", "humans"))
+PATH_KEYS = (
+    ("road", "net"),
+    ("road", "sumocfg"),
+    ("demand", "counts", "files"),
+    ("vehicles", "humans"),
+    ("observed", "file"),
+)
 # Text that may look like a number or a date, as the edge id 123.10 does.
 _TEXT_KEYS = {"name", "description", "road.sections"} | {
     f"demand.counts.{key}" for key in ("mainline", "on_ramp", "off_ramp", "sheet")
 }
 _MAX_DEPTH = 20
+_TABLES_OF_NAMES = (
+    "stay_share",
+    "stations",
+    "type",
+)  # of edges, stations and attributes, which keep their case
 
 
 ScenarioSource: TypeAlias = str | Path | Mapping[str, Any] | Scenario
@@ -88,14 +101,17 @@ def replace_tables(source: ScenarioSource, overrides: Mapping[str, Any]) -> Scen
     for key, value in sorted(overrides.items(), key=lambda pair: pair[0].lower() != "costs.file"):
         _assign(data, key, copy.deepcopy(value))
     _resolve_files(data, Path())
+    _borrow_sets(data.get("vehicles"))
     return validate(Scenario, data, label)
 
 
 def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in overrides.items():
         name = f"{prefix}{key}"
-        # A schedule of shares is one value, and so is an entry of a list.
-        is_table = isinstance(value, Mapping) and not re.search(r"(?i)^control\.stay_share|\.\d+$", name)
+        # A schedule of shares is one value, and so are the stations and an entry of a list.
+        is_table = isinstance(value, Mapping) and not re.search(
+            r"(?i)^control\.stay_share|^observed\.stations$|\.\d+$", name
+        )
         if is_table and value and name.count(".") < _MAX_DEPTH:
             yield from _dotted(value, f"{name}.")
         else:
@@ -121,7 +137,43 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def to_toml(scenario: Scenario) -> str:
-    return tomli_w.dumps(scenario.model_dump(exclude_none=True))
+    """With every default, but for those that stations or sets of drivers would otherwise give."""
+    data, given = scenario.model_dump(exclude_none=True), to_data(scenario)
+    if scenario.observed:
+        left_open = ("steps", "warmup_steps", "road", "demand", "observed")
+        data = {
+            key: given[key] if key in left_open else value
+            for key, value in data.items()
+            if key in given or key not in left_open
+        }
+    if scenario.vehicles.sets and "step_s" not in given.get("sumo", {}):
+        del data["sumo"]["step_s"]
+    return tomli_w.dumps(data)
+
+
+def _borrow_sets(vehicles: Any) -> None:
+    """Put in place the sets of each fitted scenario that `humans` names, so that a saved scenario has them."""
+    if not (isinstance(vehicles, dict) and isinstance(own := vehicles.get("sets") or {}, dict)):
+        return
+    names, borrowed = [], {}
+    for humans in listed(vehicles.get("humans", [])):
+        name = humans.strip().lower() if isinstance(humans, str) else ""
+        site = next((site for site in FITTED_SITES if site == name.partition("-")[0]), None)
+        if name in own or not (site or name.endswith(".toml")):
+            names.append(humans)
+            continue
+        sets = _sets_of(BUILT_IN / f"{site}.toml" if site and is_profile_name(name) else Path(humans))
+        borrowed |= sets | (own if is_profile_name(name) else {})  # on its own site it keeps its corrections
+        names += list(sets) if name == site or not is_profile_name(name) else [name]
+    if borrowed:
+        vehicles |= {"humans": names, "sets": own | borrowed}
+
+
+def _sets_of(path: Path) -> dict[str, Any]:
+    vehicles = _lower_case_keys(read_toml(path, FORMAT)).get("vehicles", {})
+    if not (sets := validate(Vehicles, vehicles, f"{path}, in [vehicles]").sets):
+        raise InputError(f"vehicles.humans: {path} has no sets of drivers. Name the scenario.toml of a fit.")
+    return {name: one.model_dump(exclude_unset=True, exclude=set(CORRECTIONS)) for name, one in sets.items()}
 
 
 def _locate(source: str | Path) -> Path:
@@ -142,8 +194,7 @@ def _lower_case_keys(table: dict[str, Any], depth: int = 0) -> dict[str, Any]:
     for key, value in table.items():
         if key.lower() in lowered:
             raise InputError(f"The key '{key}' is given twice, in different letter case. Remove one.")
-        # The keys under stay_share are edge ids.
-        nested = isinstance(value, dict) and key.lower() != "stay_share" and depth < _MAX_DEPTH
+        nested = isinstance(value, dict) and key.lower() not in _TABLES_OF_NAMES and depth < _MAX_DEPTH
         lowered[key.lower()] = _lower_case_keys(value, depth + 1) if nested else value
     return lowered
 
@@ -153,6 +204,10 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     *parents, last = key.lower().split(".")
     if parents[:2] == ["control", "stay_share"]:  # The rest is an edge id, with its case and its dots.
         parents, last = parents[:2], key.split(".", 2)[2]
+    elif table := next((name for name in _TABLES_OF_NAMES if name in parents), None):
+        parts, at = [*parents, last], parents.index(table) + 1
+        parts[at] = key.split(".")[at]
+        *parents, last = parts
     if key.lower() == "costs.file":
         data["costs"] = {}
     place: Any = data
@@ -183,9 +238,9 @@ def _resolve_files(data: dict[str, Any], base: Path) -> None:
         table: Any = data
         for part in parents:
             table = table.get(part) if isinstance(table, dict) else None
-        if isinstance(table, dict) and names_files(last, table.get(last)):
-            given = table[last]
-            table[last] = list(map(absolute, given)) if isinstance(given, list) else absolute(given)
+        if isinstance(table, dict) and (given := table.get(last)):
+            placed = [absolute(one) if names_files(last, one) else one for one in listed(given)]
+            table[last] = placed if isinstance(given, list) else placed[0]
 
     costs = data.get("costs")
     if isinstance(costs, dict) and "file" in costs:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.coefficients import arrivals_of, coefficient_warnings, driver_warnings
+from scenarios.driver_sets import set_notes
 from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensing
 from scenarios.site import Options, Site, SiteFiles, Written
 from scenarios.sumocfg import open_sumocfg
@@ -143,12 +144,13 @@ def make_plan(scenario: Scenario) -> Plan:
     """Read and check everything that a run on SUMO needs. Bad input is refused here, and nothing is written."""
     sumocfg = scenario.road.sumocfg
     site = open_sumocfg(scenario, Path(sumocfg)) if sumocfg else open_our_traffic(scenario)
-    scenario, notes = site.scenario, list(site.notes)
+    scenario, notes = site.scenario, [*site.notes, *set_notes(site.scenario)]
     if scenario.fleet.adaptive and scenario.control.feedback == "measured":
         notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
     clock, conditions = Clock.of(scenario, site.begin_s), _conditions(site)
     layout = Layout(site.road.net, site.sections, own_routes=site.flows is None, file=site.road.file)
-    arguments = parse_arguments(scenario.sumo.args)
+    drivers = scenario.vehicles.first_set
+    arguments = parse_arguments([*(drivers.sumo_args if drivers else ()), *scenario.sumo.args])
     return Plan(
         scenario=scenario,
         clock=clock,

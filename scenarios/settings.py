@@ -1,4 +1,4 @@
-"""Every key of a scenario, with its default and its limits. Those of [demand] are in demand_keys.py."""
+"""Every key of a scenario, with its default and its limits. The larger tables have files of their own."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -26,8 +26,8 @@ from scenarios.keys import (
     listed,
     not_all_zero,
 )
-from scenarios.profiles import is_profile_name, profile_names
-from sumo_net.support.errors import suggest
+from scenarios.observed.keys import Observed
+from scenarios.vehicle_keys import Vehicles as Vehicles
 
 FORMAT = 1
 MAX_DRIVER_STEPS = 2_000_000_000
@@ -36,15 +36,6 @@ MAX_DRIVER_STEPS = 2_000_000_000
 def _only_a_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w-]{0,99}", name):
         raise ValueError("give a strategy's name. A scenario never names code; use --strategy FILE.py:Class")
-    return name
-
-
-def _profile_or_file(humans: str) -> str:
-    if not is_profile_name(humans):
-        return humans
-    if (name := humans.strip().lower()) not in profile_names():
-        advice = suggest(name, profile_names())
-        raise ValueError(f"no profile is named {name[:60]!a}. {advice} A file's name needs its extension")
     return name
 
 
@@ -64,6 +55,10 @@ class Road(Settings):
     speed_kmh: float = Field(default=100, ge=30, le=160)
     weaves: int = Field(default=1, ge=1, le=50)
     ramp_speed_kmh: float | None = Field(default=None, ge=10, le=160)
+    off_ramp_speed_kmh: float | None = Field(default=None, ge=10, le=160)
+    upstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
+    on_ramp_length_m: float | None = Field(default=None, ge=50, le=5000)
+    downstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
     arrivals: Word[Literal["sorted", "natural"]] = "sorted"
     downstream_speeds: list[DownstreamSpeed] = Field(default=[], max_length=10_000)
     net: str | None = None
@@ -79,14 +74,6 @@ class Road(Settings):
     @property
     def built_in(self) -> bool:
         return not (self.net or self.sumocfg)
-
-
-class Vehicles(Settings):
-    """How the vehicles that we generate are driven."""
-
-    humans: Annotated[str, AfterValidator(_profile_or_file)] = "sumo"
-    cavs: Word[Literal["human", "acc", "cacc"]] = "human"
-    truck_share: Share = 0
 
 
 class Fleet(Settings):
@@ -214,6 +201,7 @@ class Scenario(Settings):
     control: Control = Control()
     costs: Costs = Costs()
     sumo: Sumo = Sumo()
+    observed: Observed | None = None
     known_unused: dict[str, dict[str, JsonValue]] | None = None
 
     @model_validator(mode="after")

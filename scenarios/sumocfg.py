@@ -79,7 +79,8 @@ def _begin_s(path: Path, options: Options, sources: dict[str, Path]) -> float:
 def input_files(scenario: Scenario) -> list[Path]:
     """Every file of the user's that a run reads."""
     road, counts = scenario.road, scenario.demand.counts
-    named = [Path(name) for name in (road.net, road.sumocfg, *(counts.files if counts else ())) if name]
+    data = [*(counts.files if counts else ()), *(scenario.observed.file if scenario.observed else ())]
+    named = [Path(name) for name in (road.net, road.sumocfg, *data) if name]
     staging = Staging()
     if road.sumocfg:
         staging.add_config(Path(road.sumocfg))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.chances import chances
-from scenarios.demand import counted_flows, scripted_flows
+from scenarios.demand import corrected_flows, counted_flows, scripted_flows
 from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
 from scenarios.profiles import profile_file
@@ -131,7 +131,9 @@ def open_our_traffic(scenario: Scenario) -> Site:
     population, limits = Population.of(scenario), _downstream_limits(scenario, sections[-1])
     files = TrafficFiles(scenario, road_files, found.net, sections, chains, flows, population, limits)
     _require_open_routes(files)
-    notes += check_grade(found.net, sections, [profile_file(scenario.vehicles.humans)], scenario.sumo.args)
+    drivers = scenario.vehicles.first_set
+    types = [] if drivers else [profile_file(scenario.vehicles.first_humans)]
+    notes += check_grade(found.net, sections, types, [*scenario.sumo.args, str(drivers)])
     if limits:
         notes.append(
             "Delay is measured against the limit in force, so it leaves out the time that "
@@ -162,10 +164,12 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
 
 def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str]]:
     if scenario.demand.counts:
-        return counted_flows(scenario, scenario.demand.counts, lanes)
-    late = [change.step for change in scenario.demand.changes if change.step >= scenario.steps]
-    notes = [f"The run ends before the change in demand at step {min(late)}."] if late else []
-    return scripted_flows(scenario.demand, scenario.steps, lanes, scenario.road.arrivals == "natural"), notes
+        flows, notes = counted_flows(scenario, scenario.demand.counts, lanes)
+    else:
+        late = [change.step for change in scenario.demand.changes if change.step >= scenario.steps]
+        notes = [f"The run ends before the change in demand at step {min(late)}."] if late else []
+        flows = scripted_flows(scenario.demand, scenario.steps, lanes, scenario.road.arrivals == "natural")
+    return corrected_flows(flows, scenario, lanes), notes
 
 
 def _as_driven(flows: Flows, scenario: Scenario) -> Flows:

@@ -128,7 +128,7 @@ def _idle_trucks(uses: Sequence[Use]) -> Iterator[str]:
     """The one key that can be half unused: a user's profile with trucks, where none come."""
     driving = [use.scenario for use in uses if not unmet_need(use, "vehicles.humans")]
     if not any(scenario.vehicles.truck_share for scenario in driving):
-        for humans, scenario in {one.vehicles.humans: one for one in driving}.items():
+        for humans, scenario in {one.vehicles.first_humans: one for one in driving}.items():
             with contextlib.suppress(InputError):  # a stored study outlives its input files
                 if not is_profile_name(humans) and Population.of(scenario).has_own_trucks:
                     yield f"The heavy vehicles of {Path(humans).name} are not used, as vehicles.truck_share is 0."

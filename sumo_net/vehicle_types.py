@@ -6,7 +6,7 @@ else is derived from it, so that a truck or an automated vehicle differs from th
 
 import math
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
@@ -145,7 +145,18 @@ def read_profile(path: Path) -> Profile:
     return Profile(cars, trucks)
 
 
-def check_with_sumo(profile: Profile, path: Path) -> None:
+def profile_of(name: str, attributes: Mapping[str, object]) -> Profile:
+    """One kind of car, with these attributes of a vType."""
+    return Profile((Share(_cleaned(Element("vType", {**as_attributes(attributes), "id": name})), 1),))
+
+
+def as_attributes(values: Mapping[str, object]) -> dict[str, str]:
+    return {
+        key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in values.items()
+    }
+
+
+def check_with_sumo(profile: Profile, path: Path | str) -> None:
     """Refuse what SUMO would refuse, and misspelt attributes, which it would pass over in silence."""
     root = Element("routes", _SCHEMA)
     root.extend(deepcopy(share.vtype) for share in (*profile.cars, *profile.trucks))

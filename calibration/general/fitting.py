@@ -225,7 +225,7 @@ def fit_terms(base: Scenario, shares: pd.DataFrame, delays: pd.DataFrame, draws:
     table = pd.DataFrame([*own, *social])
     fit = GeneralFit.model_validate(
         {
-            "humans": base.vehicles.humans.replace("\\", "/").rpartition("/")[2],
+            "humans": base.vehicles.first_humans.replace("\\", "/").rpartition("/")[2],
             "truck_share": base.vehicles.truck_share,
             "speed_kmh": base.road.speed_kmh,
             "range": {name: list(limits) for name, limits in ranges_of(shares).items()},

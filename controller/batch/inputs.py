@@ -27,7 +27,10 @@ _WRITES_ONLY = os.O_WRONLY | os.O_TRUNC | os.O_EXCL | os.O_APPEND
 
 def sources_of(jobs: Iterable[Job]) -> list[Scenario]:
     """One scenario for each set of input files among the jobs."""
-    naming_files: Any = {"road": True, "vehicles": True, "sumo": {"args"}, "demand": {"counts"}}
+    naming_files: Any = dict.fromkeys(("road", "vehicles", "observed"), True) | {
+        "sumo": {"args"},
+        "demand": {"counts"},
+    }
     return list({job.scenario.model_dump_json(include=naming_files): job.scenario for job in jobs}.values())
 
 

@@ -76,7 +76,7 @@ def step_notes(arms: Sequence[Scenario]) -> list[str]:
 
 def model_notes(arms: Sequence[Scenario]) -> Iterator[str]:
     """Where the profiles that are compared bring settings of the simulation with them."""
-    profiles = {arm.vehicles.humans: arm for arm in arms if not arm.road.sumocfg}
+    profiles = {arm.vehicles.first_humans: arm for arm in arms if not arm.road.sumocfg}
     usual = {
         "laneChangeModel": arms[0].sumo.lane_change_model if arms else "",
         "actionStepLength": "the step",

@@ -42,6 +42,17 @@ def parse_moment(text: str) -> Moment:
     return Moment("date", (moment - dt.datetime.min).total_seconds())
 
 
+def moment_as_text(value: object) -> object:
+    """TOML has times and dates of its own."""
+    if isinstance(value, dt.date | dt.time):
+        value = value.isoformat()
+    elif isinstance(value, int | float):
+        value = str(value).removesuffix(".0")
+    if isinstance(value, str):
+        parse_moment(value)
+    return value
+
+
 def _as_names(value: object) -> object:
     names = value if isinstance(value, list | tuple) else [value]
     return [str(name) if type(name) is int else name for name in names]
@@ -76,16 +87,7 @@ class CountOptions(BaseModel):
     )
     end: str | None = Field(default=None, description="The window's end, written like its start")
 
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _as_text(cls, value: object) -> object:
-        if isinstance(value, dt.date | dt.time):
-            value = value.isoformat()
-        elif isinstance(value, int | float):
-            value = str(value).removesuffix(".0")
-        if isinstance(value, str):
-            parse_moment(value)
-        return value
+    _as_text = field_validator("start", "end", mode="before")(moment_as_text)
 
 
 def setting(key: str) -> str:

@@ -42,6 +42,10 @@ OTHER = {
     "road.speed_kmh": 80,
     "road.weaves": 2,
     "road.ramp_speed_kmh": 40,
+    "road.off_ramp_speed_kmh": 30,
+    "road.upstream_length_m": 1000,
+    "road.on_ramp_length_m": 400,
+    "road.downstream_length_m": 150,
     "road.arrivals": "natural",
     "road.downstream_speeds": [{"step": 0, "speed_kmh": 30}],
     "road.net": NET,
@@ -95,6 +99,7 @@ OTHER = {
 NOT_TRIED = {
     *("format", "name", "description", "known_unused", "costs.fitted_on", "costs.warning"),
     *("warmup_steps", "sumo.devices", "road.sections", "road.sumocfg", "demand.counts"),
+    *("observed", "vehicles.sets", "demand.jams"),
 }
 # Each has its engine, its keys, and the used keys that are tried one at a time: in the model, all.
 CONTEXTS = {

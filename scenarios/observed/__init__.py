@@ -1,0 +1,1 @@
+"""A site's detector stations: where they stand, what they saw, and the demand that follows from it."""
