@@ -1,6 +1,6 @@
 """A scenario, resolved once into a frozen plan. Each stage of a run is handed its own part of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Clock:
     steps: int
     warmup_steps: int  # the first of them, which are left out of every figure
     change_steps: tuple[int, ...]  # where demand changes, which starts a new phase
+    demand_steps: int | None = None  # if given, the steps after these only serve to empty the road
 
     @classmethod
     def of(cls, scenario: Scenario, begin_s: float = 0.0) -> "Clock":
@@ -62,6 +63,14 @@ class KnownDemand:
 
     flows: Flows | None
     ramp_to_ramp_share: NDArray[np.float64] | None  # of the on-ramp's traffic
+
+    def with_none_for(self, steps: int) -> "KnownDemand":
+        """The same, followed by so many steps without traffic."""
+        flows, share = self.flows, self.ramp_to_ramp_share
+        return KnownDemand(
+            flows and Flows(**{name: np.pad(vph, (0, steps)) for name, vph in vars(flows).items()}),
+            None if share is None else np.pad(share, (0, steps), "edge"),
+        )
 
 
 @dataclass(frozen=True)
@@ -138,6 +147,19 @@ class Plan:
     def warnings(self) -> list[str]:
         misfits = coefficient_warnings(self.rules.costs, self.conditions)
         return [*self.notes, *misfits, *driver_warnings(self.scenario, self.conditions.speed_kmh)]
+
+    def until_empty(self, most_steps: int) -> "Plan":
+        """A run that goes on without new demand until every trip is done, but for `most_steps` at most.
+
+        A vehicle that finds no room waits, whatever max-depart-delay says.
+        """
+        patient = self.inputs.argument_options | {"max-depart-delay": "-1"}
+        return replace(
+            self,
+            clock=replace(self.clock, steps=self.clock.steps + most_steps, demand_steps=self.clock.steps),
+            inputs=replace(self.inputs, argument_options=patient),
+            known_demand=self.known_demand.with_none_for(most_steps),
+        )
 
 
 def make_plan(scenario: Scenario) -> Plan:

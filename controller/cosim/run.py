@@ -24,6 +24,7 @@ from controller.cosim.sensing.scene import Scene
 from controller.cosim.simulator.connection import Backend, Sumo, connect
 from controller.cosim.simulator.early_exits import EarlyExits
 from controller.cosim.simulator.launch import Launch, prepare
+from controller.cosim.simulator.probe import is_empty
 from controller.cosim.simulator.trips import Outputs, collect_outputs, no_outputs
 from scenarios.load import replace_tables
 from scenarios.plan import Plan
@@ -86,6 +87,7 @@ class _Run:
         self._plan, self._strategy, self._options = plan, strategy, options
         self._parameters = parameters_of(strategy, plan.rules.control.parameters)
         self._stuck: set[str] = set()
+        self._last_step = plan.clock.steps
         self.records: list[SectionRecord] = []
         self.failure: RunError | None = None
 
@@ -107,6 +109,11 @@ class _Run:
                 if "progress" in options:
                     options["progress"](done, clock.steps)
                 if "until" in options and options["until"](self.records):
+                    break
+                if done == clock.demand_steps and self._plan.layout.own_routes:
+                    launch.probe.end_demand(sumo)
+                if clock.demand_steps and done >= clock.demand_steps and is_empty(sumo):
+                    self._last_step = done
                     break
         except StrategyError as error:  # SUMO can still finish its files
             failure = error
@@ -146,7 +153,7 @@ class _Run:
         figures = road_summary(records, steps, vehicles, outputs, self._stuck, clock, plan.layout.file)
         heading: Summary = {"scenario": scenario.name, "engine": "sumo", "seed": rules.seed, "strategy": name}
         unheeded = [] if self.failure else silence_warnings(name, records, rules)
-        summary = finish_summary(heading, figures, done, clock.steps, [*plan.warnings, *unheeded])
+        summary = finish_summary(heading, figures, done, self._last_step, [*plan.warnings, *unheeded])
         if self.failure:
             summary["complete"], summary["error"] = False, str(self.failure)
         # With their defaults, so that the saved scenario gives the same run when the class's defaults have changed.

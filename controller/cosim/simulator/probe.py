@@ -53,6 +53,7 @@ class Probe:
     warmup_incidents: dict[str, int] = field(default_factory=dict)
     waited_in_warmup: frozenset[str] = frozenset()
     discarded_in_warmup: int = 0
+    loaded_in_time: int | None = None  # of the user's vehicles, those that were due before the demand ended
 
     @contextlib.contextmanager
     def attached(self, sumo: Sumo) -> Iterator[Sumo]:
@@ -60,7 +61,7 @@ class Probe:
         simulation = sumo.simulation
         step_s = simulation.getDeltaT()
         self.gone_before, discarded = _gone_and_discarded(sumo)
-        if int(simulation.getParameter("", "stats.vehicles.inserted")):
+        if _count(sumo, "inserted"):
             self.discarded_before = discarded
         self.emitted_mg = {measure: defaultdict(float) for measure in _EMISSIONS}
         if is_on({_BY_VOLUME: simulation.getOption(_BY_VOLUME)}, _BY_VOLUME):
@@ -80,6 +81,8 @@ class Probe:
 
         yield replace(sumo, advance=advance) if self.safety or self.emissions or self.waiting else sumo
         self.end_s, self.held_at_end = simulation.getTime(), sumo.vehicle.getLoadedIDList()
+        if self.loaded_in_time is not None:
+            self.discarded_before += _count(sumo, "loaded") - self.loaded_in_time
         if self.trip_means:
             self.finished_trips = {
                 name: simulation.getParameter("", f"device.tripinfo.{name}") for name in _TRIP_MEANS.split()
@@ -93,6 +96,19 @@ class Probe:
         }
         self.waited_in_warmup = frozenset(self.ever_waited)
         self.discarded_in_warmup = _gone_and_discarded(sumo)[1] - self.discarded_before
+
+    def end_demand(self, sumo: Sumo) -> None:
+        """Let no more of the user's vehicles come. SUMO has read some ahead, and would read on past its `end`."""
+        sumo.simulation.setScale(0)
+        vehicles = sumo.vehicle
+        late = [
+            name
+            for name in vehicles.getLoadedIDList()
+            if vehicles.getDeparture(name) < 0 and vehicles.getDepartDelay(name) <= 0
+        ]
+        self.loaded_in_time = _count(sumo, "loaded") - len(late)
+        for name in late:
+            vehicles.remove(name)
 
     def emitted_kg(
         self, trips: Mapping[str, Mapping[str, str]], left_out: Set[str]
@@ -121,9 +137,14 @@ class Probe:
 
 def _gone_and_discarded(sumo: Sumo) -> tuple[int, int]:
     """How many vehicles have left the road, and how many SUMO has let go without ever starting them."""
-    loaded, inserted, running = (
-        int(sumo.simulation.getParameter("", f"stats.vehicles.{name}"))
-        for name in ("loaded", "inserted", "running")
-    )
-    gone = inserted - running
-    return gone, loaded - gone - len(sumo.vehicle.getLoadedIDList())
+    gone = _count(sumo, "inserted") - _count(sumo, "running")
+    return gone, _count(sumo, "loaded") - gone - len(sumo.vehicle.getLoadedIDList())
+
+
+def is_empty(sumo: Sumo) -> bool:
+    """Whether no vehicle is on the road, waiting to start, or about to."""
+    return not sumo.vehicle.getLoadedIDList()
+
+
+def _count(sumo: Sumo, state: str) -> int:
+    return int(sumo.simulation.getParameter("", f"stats.vehicles.{state}"))
