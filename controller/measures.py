@@ -3,6 +3,7 @@
 A folder from an earlier release lacks the newer measures, so a reader takes one that is absent as missing.
 """
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from math import inf
@@ -10,12 +11,24 @@ from typing import Literal, get_args
 
 HARD_BRAKING_MS2 = 4.0
 CONFLICT_TTC_S = 3.0  # as in SUMO's own safety device; its default drivers hardly ever get below 2 s
+CUT_IN_S = 3.0  # a conflict that starts this soon after a lane change is put down to it
+JAM_SPEED_RATIO = 0.5  # of the limit: slower traffic is jammed, or in a queue
+
+EMISSIONS_CAVEAT = (
+    "Emissions and fuel are SUMO's estimates from speed and acceleration, for its emission classes and not your "
+    "fleet. They leave out cold starts and the wait to get onto the road. Use them to compare, not as an inventory."
+)
+CONFLICTS_CAVEAT = (
+    f"A conflict is two simulated vehicles within {CONFLICT_TTC_S:g} s of a collision. SUMO's drivers make no "
+    "mistakes, and the count depends on them and on the step. It shows which case is rougher, and predicts "
+    "no number of crashes."
+)
 
 Limits = tuple[float, float]  # the least and the most that a figure can be
 ANY, NOT_NEGATIVE, SHARE, CHANGE_PCT = (-inf, inf), (0.0, inf), (0.0, 1.0), (-100.0, inf)
 
 # "choices" are who stayed and who obeyed, "model" is the game's theory, and "effects" are what else control changes.
-Topic = Literal["choices", "model", "delay", "traffic", "effects", "faults"]
+Topic = Literal["choices", "model", "delay", "trips", "queues", "traffic", "effects", "faults"]
 TOPICS: tuple[Topic, ...] = get_args(Topic)
 
 
@@ -40,6 +53,8 @@ class Measure:
     spec_of_one_run: str = ""  # where a single run deserves fewer digits than a mean
     why_missing: str = ""  # the reason that a run gives where it has no value
     warning: str = ""  # what a run says when this count is above 0
+    caveat: str = ""  # what it cannot show; a page that has the figure has this too
+    at_least_if: str = ""  # the measure that is true where this one is only a lower bound
 
     def heading(self, short: bool = False) -> str:
         """Such as 'Speed in the weave, km/h', or 'Speed, km/h'."""
@@ -51,12 +66,17 @@ class Measure:
 
     @property
     def in_a_sentence(self) -> str:
-        """Such as 'hard braking', but 'CO2'."""
+        """Such as 'hard braking', but 'CO2' and 'NOx'."""
         return self.brief if self.brief[:2].isupper() else self.brief[0].lower() + self.brief[1:]
 
 
 _delay = partial(Measure, unit="s", spec=".2f", spec_of_one_run=".1f", topic="delay")
 _by_device = partial(Measure, needs="sumo.devices")
+_emitted = partial(_by_device, unit="kg", caveat=EMISSIONS_CAVEAT)
+_conflicts = partial(_by_device, caveat=CONFLICTS_CAVEAT)
+_of_trips = partial(Measure, topic="trips")
+_queue = partial(Measure, spec=",.0f", topic="queues", scope="both")
+_happened = partial(_queue, spec=".0%", limits=SHARE)
 _fault = partial(Measure, topic="faults", pooled="total")
 _warned = partial(Measure, topic=None, pooled=None)
 _in_weave = partial(Measure, topic="traffic", scope="both")
@@ -76,25 +96,41 @@ _NOT_BOTH = "It needs both demand and through vehicles in the last steps."
 # This is also the order of the columns of arms.csv, so a new measure may go anywhere but the others stay in order.
 _DECLARED = (
     _delay("delay_s", "Delay", short="All vehicles", headline=True, scope="both"),
+    _delay("delay_mainline_s", "Delay, mainline", short="Mainline"),
     _delay("delay_through_s", "Delay, lane-1 through", short="Lane-1 through"),
     _delay("delay_enter_s", "Delay, entering", short="Entering"),
+    _delay("delay_ramp_to_mainline_s", "Delay, ramp to mainline", short="Ramp to mainline"),
+    _delay("delay_ramp_to_ramp_s", "Delay, ramp to ramp", short="Ramp to ramp"),
     _delay("delay_exit_s", "Delay, exiting", short="Exiting"),
     _delay("delay_lane2_s", "Delay, other through", short="Other through"),
     _delay("delay_cav_s", "Delay, lane-1 through CAVs", short="Lane-1 through CAVs"),
     _delay("delay_hdv_s", "Delay, lane-1 through HDVs", short="Lane-1 through HDVs"),
     _by_device("local_delay_s", "Delay within a section", "s", spec=".2f", topic=None, scope="section"),
+    _of_trips("vehicle_hours", "Vehicle-hours", spec=",.1f"),
+    _of_trips("vehicle_km", "Vehicle-km", spec=",.0f"),
+    _of_trips(
+        "travel_time_p95_s", "Travel time of a trip, 95th percentile", "s", short="95th percentile trip"
+    ),
+    Measure("unfinished", "Unfinished trips", spec=".0f", topic=None),
+    _queue("queue_m", "Longest queue", "m", at_least_if="queue_beyond_road"),
+    _queue("queue_minutes", "Time with a queue", "min", spec=".1f"),
+    _happened("queue_beyond_road", "Queue reached the road's start, so may be longer"),
+    _queue("ramp_queue_m", "Longest queue on the on-ramp", "m", at_least_if="ramp_spillback"),
+    _happened("ramp_spillback", "On-ramp spilled back"),
     Measure("throughput_vph", "Throughput", "veh/h", spec=".0f", topic="traffic"),
     _by_device("lane_changes", "Lane changes", spec=".0f"),
     _by_device(
         "hard_braking", f"Vehicles braking over {HARD_BRAKING_MS2:g} m/s²", spec=".0f", short="Hard braking"
     ),
     Measure("emergency_braking", "Emergency braking", topic=None),
-    _by_device("conflicts", "Conflicts (near misses)"),
-    _by_device("co2_kg", "CO2", "kg"),
-    _by_device(
+    _conflicts("conflicts", "Conflicts (near misses)"),
+    _conflicts("rear_end_conflicts", "Rear-end conflicts"),
+    _conflicts("lane_change_conflicts", "Lane-change conflicts"),
+    _emitted("co2_kg", "CO2"),
+    _emitted("nox_kg", "NOx", spec=".3f"),
+    _emitted(
         "fuel_kg",
         "Fuel",
-        "kg",
         why_missing="With emissions.volumetric-fuel, SUMO gives fuel by volume. Turn that option off to get its mass.",
     ),
     _fault("stopped_weaving_vehicles", "Weaving vehicles that stopped in the weave", pooled="mean"),
@@ -183,12 +219,19 @@ POOLED = tuple(one.name for one in _DECLARED if one.pooled and one.scope != "sec
 POOLED_BY_SECTION = tuple(one.name for one in _DECLARED if one.pooled and one.scope != "run")
 TOTALLED = tuple(one.name for one in _DECLARED if one.pooled == "total")
 # Beside delay, the topics that a run, a sweep and a comparison all show.
-ON_THE_ROAD: tuple[Topic, ...] = ("traffic", "choices", "effects", "faults")
+ON_THE_ROAD: tuple[Topic, ...] = ("trips", "queues", "traffic", "choices", "effects", "faults")
+# Every vehicle that comes to a weave is in exactly one of these.
+DELAYS_BY_MOVEMENT = ("delay_mainline_s", "delay_ramp_to_mainline_s", "delay_exit_s", "delay_ramp_to_ramp_s")
 
 
 def measures_of(*topics: Topic) -> list[Measure]:
     """Topic by topic, in the order given."""
     return [one for topic in topics for one in _DECLARED if one.topic == topic]
+
+
+def caveats_of(shown: Iterable[Measure]) -> list[str]:
+    """To stand under a table of these measures, each text once."""
+    return list(dict.fromkeys(one.caveat for one in shown if one.caveat))
 
 
 def limits_of(name: str) -> Limits:

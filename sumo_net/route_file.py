@@ -25,7 +25,7 @@ class Start(NamedTuple):
     trip: Trip
     kind: Kind
     lane: Lane | None
-    movement: str  # at its first section: through, exit, lane2 or enter
+    movement: str  # at its first section: through, exit, lane2, enter or ramp_to_ramp
 
 
 def place_vehicles(
@@ -57,7 +57,7 @@ def place_vehicles(
 
 def _movement(trip: Trip, lane: Lane | None) -> str:
     if lane is None:
-        return "enter"
+        return "ramp_to_ramp" if trip.movement == "ramp_to_ramp" else "enter"
     if trip.movement == "exit" and trip.leaves:
         return "exit"
     return "through" if lane is trip.start.lane_1 else "lane2"

@@ -49,6 +49,13 @@ class Traffic(NamedTuple):
     gore_speed_ms: float  # at the gore, in the slower of lanes 1 and 2; NaN if nobody passed
 
 
+class Queue(NamedTuple):
+    """The longest on a road at one moment, and whether any reached the road's start."""
+
+    length_m: float
+    at_start: bool
+
+
 class Standstill(NamedTuple):
     """The longest that any vehicle stood still in the weave."""
 
@@ -69,6 +76,7 @@ class SectionRecord:
     crossings: dict[str, Crossing] = field(default_factory=dict)
     intervals: list[Interval] = field(default_factory=list)
     traffic: list[Traffic] = field(default_factory=list)
+    queues: list[tuple[Queue, Queue]] = field(default_factory=list)  # freeway and on-ramp, after the warm-up
     ramp_to_ramp: set[str] = field(default_factory=set)
     heavy: set[str] = field(default_factory=set)  # trucks and buses
     wants_vehicles: bool = False  # its strategy has an `on_vehicle`

@@ -13,7 +13,8 @@ import controller
 from controller.measures import MEASURES, ON_THE_ROAD, POOLED, POOLED_BY_SECTION, TOTALLED, measures_of
 
 ROOT = Path(__file__).parents[2]
-SHORT = {"steps": 6, "sumo.devices": True, "demand.changes": [{"step": 3, "through_vph": 1200}]}
+SHORT = {"steps": 6, "sumo.devices": True, "demand.changes": [{"step": 3, "factor": 1.2}]}
+SHORT |= {"demand": {"mainline_vph": 2200, "on_ramp_vph": 600, "off_ramp_vph": 600, "ramp_to_ramp_vph": 100}}
 BATCH = {"overrides": SHORT, "jobs": 1}
 OF_A_RUN = [name for name, one in MEASURES.items() if one.scope != "section" and name != "cost_gini"]
 SHOWN = measures_of("delay", *ON_THE_ROAD)

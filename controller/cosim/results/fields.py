@@ -55,6 +55,9 @@ class PhaseFigures(ShareFigures, total=False):
 class VehicleFigures(TypedDict, total=False):
     stay_share_cav: float | None
     stay_share_hdv: float | None
+    delay_mainline_s: float | None
+    delay_ramp_to_mainline_s: float | None
+    delay_ramp_to_ramp_s: float | None
     delay_through_s: float | None
     delay_enter_s: float | None
     delay_exit_s: float | None
@@ -90,7 +93,15 @@ class ManualFigures(TypedDict):
     los: str
 
 
-class TrafficFigures(TypedDict, total=False):
+class QueueFigures(TypedDict, total=False):
+    queue_m: float | None
+    queue_minutes: float | None
+    queue_beyond_road: bool | None
+    ramp_queue_m: float | None
+    ramp_spillback: bool | None
+
+
+class TrafficFigures(QueueFigures, total=False):
     """From gore to gore."""
 
     speed_kmh: float | None
@@ -124,6 +135,10 @@ class RoadFigures(TypedDict, total=False):
 
     delay_s: float | None
     vehicles: int | None
+    vehicle_hours: float | None
+    vehicle_km: float | None
+    travel_time_p95_s: float | None
+    unfinished: int | None
     throughput_vph: float | None
     teleports: int | None
     collisions: int | None

@@ -152,6 +152,9 @@ def vehicle_figures(vehicles: pd.DataFrame, tail_start: int) -> VehicleFigures:
         vehicles[name].to_numpy(object) for name in ("movement", "kind", "command", "realised")
     )
     groups = {name: movement == name for name in MOVEMENTS}
+    both_ramps = vehicles["ramp_to_ramp"].to_numpy(bool)
+    groups["mainline"] = groups["through"] | groups["lane2"]
+    groups |= {"ramp_to_mainline": groups["enter"] & ~both_ramps, "ramp_to_ramp": both_ramps}
     players = groups["through"] & vehicles["driver"].notna().to_numpy()
     groups |= {name: players & (kind == name) for name in ("cav", "hdv")}
     groups |= {name: realised == name for name in ("stay", "bypass")}
@@ -178,7 +181,8 @@ def _road_figures(outputs: Outputs, clock: Clock, done: int) -> RoadFigures:
     trips = outputs.trips
     if not outputs.figures:
         names = ("delay_s", "vehicles", "throughput_vph", "teleports", "collisions", "never_inserted")
-        return cast(RoadFigures, dict.fromkeys(names))
+        of_trips = ("vehicle_hours", "vehicle_km", "travel_time_p95_s", "unfinished")
+        return cast(RoadFigures, dict.fromkeys((*names, *of_trips)))
     arrived, duration_s = trips["arrived"], (done - clock.warmup_steps) * clock.interval_s
     if clock.warmup_steps:
         arrived = arrived & (trips["arrival_s"] >= clock.measured_from_s)
@@ -186,6 +190,10 @@ def _road_figures(outputs: Outputs, clock: Clock, done: int) -> RoadFigures:
     figures = {
         "delay_s": finite_mean(trips["delay_s"].to_numpy()),
         "vehicles": len(trips),
+        "vehicle_hours": float(trips["travel_s"].sum()) / 3600,
+        "vehicle_km": float(trips["driven_m"].sum()) / 1000,
+        "travel_time_p95_s": float(np.percentile(trips["travel_s"], 95)) if len(trips) else None,
+        "unfinished": int((~trips["arrived"]).sum()),
         "throughput_vph": float(arrived.sum() * 3600 / duration_s) if duration_s > 0 else None,
     }
     return cast(RoadFigures, {**figures, **outputs.figures})

@@ -25,13 +25,18 @@ def vehicles_table(
     tables = []
     for record in records:
         name, rows = record.section.name, dict[str, tuple[Any, ...]](record.crossings)
+        both_ramps = set(record.ramp_to_ramp)
         for vehicle in record.passages:
             if vehicle not in rows:
                 rows[vehicle] = ("through", *_NOT_AT_GORE)
         for vehicle, (first_section, movement) in planned.items():
             if vehicle not in rows and first_section == name and vehicle in due:
-                rows[vehicle] = (movement, *_NOT_AT_GORE)
-        tables.append(_section_vehicles(record, rows, trips, rules))
+                if movement == "ramp_to_ramp":
+                    both_ramps.add(vehicle)
+                rows[vehicle] = ("enter" if vehicle in both_ramps else movement, *_NOT_AT_GORE)
+        table = _section_vehicles(record, rows, trips, rules)
+        table["ramp_to_ramp"] = table["id"].isin(both_ramps)
+        tables.append(table)
     table = tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
     if clock.warmup_steps:
         table["in_warmup"] = trips["in_warmup"].reindex(table["id"]).eq(True).to_numpy()

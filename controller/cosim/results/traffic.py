@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.cosim.records import SectionRecord
-from controller.cosim.results.fields import ManualFigures, TrafficFigures, Volumes
+from controller.cosim.results.fields import ManualFigures, QueueFigures, TrafficFigures, Volumes, figure
+from controller.cosim.sensing.queues import LOOK_EVERY_S
+from controller.measures import JAM_SPEED_RATIO
 from scenarios.plan import Clock
 from sumo_net.hcm import analyse_weave, level_of_service
 from sumo_net.support.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
 # A weave is jammed while its speed over five minutes is under half the limit, in the weave or at its gore.
-JAM_WINDOW_S, JAM_SPEED_RATIO = 300.0, 0.5
+JAM_WINDOW_S = 300.0
 LASTING_JAM_S = 600.0
 
 
@@ -55,6 +57,7 @@ def traffic_figures(record: SectionRecord, clock: Clock) -> TrafficFigures:
         "jammed_s": float(jammed.sum()) * clock.interval_s,
         "blocked_s": record.standstill.seconds if record.standstill else 0.0,
         "over_capacity": over_capacity,
+        **_queue_figures(record, measured_s),
     }
     if measured_s:
         figures["density_veh_km_lane"] = density = time_s / (measured_s * record.section.lane_km)
@@ -79,7 +82,12 @@ def headline_traffic(weaves: Sequence[TrafficFigures]) -> TrafficFigures:
     if len(weaves) == 1:
         return weaves[0]
     worst, times_s = weaves[worst_of(weaves)], [time_s for one in weaves if (time_s := one["travel_time_s"])]
+    queues = {
+        name: max((value for one in weaves if (value := figure(one, name)) is not None), default=None)
+        for name in QueueFigures.__annotations__
+    }
     return {
+        **cast(QueueFigures, queues),
         "speed_kmh": worst["speed_kmh"],
         "density_veh_km_lane": worst["density_veh_km_lane"],
         "density_pc_km_lane": worst["density_pc_km_lane"],
@@ -104,6 +112,19 @@ def jammed_steps(record: SectionRecord, clock: Clock) -> NDArray[np.bool_]:
     # One slow vehicle on an empty road is no jam, so a step without traffic counts as free.
     slow_at_gore = _moving_sum(np.nan_to_num(gore_speed, nan=section.gore.speed) - gore_ms, window) < 0
     return np.convolve(slow_in_weave | slow_at_gore, np.ones(window)) > 0
+
+
+def _queue_figures(record: SectionRecord, measured_s: float) -> QueueFigures:
+    if not (record.queues and measured_s):
+        return cast(QueueFigures, dict.fromkeys(QueueFigures.__annotations__))
+    freeway, ramp = zip(*record.queues, strict=True)
+    return {
+        "queue_m": max(one.length_m for one in freeway),
+        "queue_minutes": min(LOOK_EVERY_S * sum(one.length_m > 0 for one in freeway), measured_s) / 60,
+        "queue_beyond_road": any(one.at_start for one in freeway),
+        "ramp_queue_m": max(one.length_m for one in ramp),
+        "ramp_spillback": any(one.at_start for one in ramp),
+    }
 
 
 def _samples(record: SectionRecord) -> Array:

@@ -28,6 +28,7 @@ class Sumo:
     vehicle: Any
     loop: Any
     lane: Any
+    edge: Any
     simulation: Any
     advance: Callable[[], Any]
     refusal: type[Exception]  # raised by a command to a vehicle that has vanished
@@ -68,6 +69,7 @@ def _in_process(arguments: list[str]) -> Iterator[Sumo]:
                     _unwrapped(libsumo.vehicle),
                     _unwrapped(libsumo.inductionloop),
                     _unwrapped(libsumo.lane),
+                    _unwrapped(libsumo.edge),
                     libsumo.simulation,
                     libsumo._libsumo.simulation_step,  # simulationStep also gathers every subscription
                     libsumo.TraCIException,
@@ -126,6 +128,7 @@ def _over_socket(program: str, arguments: list[str]) -> Iterator[Sumo]:
                 link.vehicle,
                 link.inductionloop,
                 link.lane,
+                link.edge,
                 link.simulation,
                 link.simulationStep,
                 refusal,

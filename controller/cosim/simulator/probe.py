@@ -24,7 +24,11 @@ INCIDENTS = {
     "emergency_braking": ("safety", "emergencyBraking"),
 }
 # The measures in kg from SUMO's emission model: each one's attribute in a trip, in mg, and its call, in mg/s.
-_EMISSIONS = {"co2_kg": ("CO2_abs", "getCO2Emission"), "fuel_kg": ("fuel_abs", "getFuelConsumption")}
+_EMISSIONS = {
+    "co2_kg": ("CO2_abs", "getCO2Emission"),
+    "nox_kg": ("NOx_abs", "getNOxEmission"),
+    "fuel_kg": ("fuel_abs", "getFuelConsumption"),
+}
 _BY_VOLUME = "emissions.volumetric-fuel"
 _TRIP_MEANS = (
     "count routeLength speed duration waitingTime timeLoss departDelay departDelayWaiting "
@@ -42,7 +46,9 @@ class Probe:
     trip_means: bool = False
 
     hard_braking: dict[str, float] = field(default_factory=dict)  # when each vehicle last braked hard
-    conflicts: dict[tuple[str, str], float] = field(default_factory=dict)  # by follower and leader, likewise
+    conflicts: dict[tuple[str, str], float] = field(
+        default_factory=dict
+    )  # when each follower and leader first had one
     emitted_mg: dict[str, dict[str, float]] = field(default_factory=dict)  # by measure and vehicle
     ever_waited: set[str] = field(default_factory=set)  # were due, and found no room to start
     end_s: float = 0.0
@@ -132,7 +138,7 @@ class Probe:
             reach_m = CONFLICT_TTC_S * (speed - speeds.get(leader, speed))
             # SUMO leaves the follower's standstill gap out of the distance.
             if reach_m > gap_m and reach_m > 0 and reach_m > gap_m + vehicles.getMinGap(name):
-                self.conflicts[name, leader] = now
+                self.conflicts.setdefault((name, leader), now)
 
 
 def _gone_and_discarded(sumo: Sumo) -> tuple[int, int]:

@@ -1,7 +1,7 @@
 """Reading what SUMO wrote about a run: each vehicle's trip, the totals, and the log."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,13 +13,24 @@ from numpy.typing import NDArray
 
 from controller.cosim.simulator import launch
 from controller.cosim.simulator.probe import INCIDENTS
+from controller.measures import CUT_IN_S
 from sumo_net.options import to_seconds
 from sumo_net.support.errors import RunError
 from sumo_net.support.reading import read_xml
 
 _WRONG_LANE = re.compile(r"Teleporting vehicle '(.*)'; waited too long \(wrong lane\)")
 _ERROR = re.compile(r"^(?:\[.*?\] )*Error: (.*)", re.MULTILINE)
-_TRIP_FIELDS = ("id", "depart", "departDelay", "arrival", "waitingCount", "timeLoss", "vaporized")
+_TRIP_FIELDS = (
+    "id",
+    "depart",
+    "departDelay",
+    "arrival",
+    "duration",
+    "routeLength",
+    "waitingCount",
+    "timeLoss",
+    "vaporized",
+)
 _PLAIN_TRIP = re.compile(
     "<tripinfo" + "".join(rf'(?: \w+="[^"]*")*? {name}="([^"&]*)"' for name in _TRIP_FIELDS)
 )
@@ -31,7 +42,8 @@ Statistics = Mapping[str, Mapping[str, str]]  # SUMO's statistic-output: the att
 
 @dataclass(frozen=True)
 class Outputs:
-    """`trips` has a row for each vehicle id: delay_s, stops, arrived, in_warmup, and arrival_s on SUMO's clock.
+    """`trips` has a row for each vehicle id: delay_s, travel_s, driven_m, stops, arrived, in_warmup, and arrival_s
+    on SUMO's clock.
 
     `figures` leave out the warm-up, and `warmup_incidents` are SUMO's counts during it.
     """
@@ -139,27 +151,36 @@ def _census(run: launch.Launch, trips: pd.DataFrame, statistics: Statistics) -> 
 def _device_figures(run: launch.Launch, trips: pd.DataFrame) -> Figures:
     """Of the same vehicles as `vehicles` and `delay_s`, so that one can be divided by another."""
     probe, early = run.probe, set(trips.index[trips["in_warmup"]])
-    changers: list[str] = []
+    changed_s = defaultdict[str, list[float]](list)
     _parse(
         run.folder / launch.LANE_CHANGES_FILE,
-        lambda tag, change: changers.append(change["id"]) if tag == "change" else None,
+        lambda tag, one: changed_s[one["id"]].append(to_seconds(one["time"])) if tag == "change" else None,
     )
+    after_a_change = [
+        any(-1e-3 < began_s - time_s < CUT_IN_S + 1e-3 for name in pair for time_s in changed_s[name])
+        for pair, began_s in probe.conflicts.items()
+        if pair[0] not in early
+    ]
     by_vehicle = dict(zip(trips.index, _trip_rows(run.folder / launch.TRIPS_FILE), strict=True))
     return {
-        "lane_changes": sum(name not in early for name in changers),
+        "lane_changes": sum(len(times) for name, times in changed_s.items() if name not in early),
         "hard_braking": len(probe.hard_braking.keys() - early),
-        "conflicts": sum(follower not in early for follower, _ in probe.conflicts),
+        "conflicts": len(after_a_change),
+        "rear_end_conflicts": after_a_change.count(False),
+        "lane_change_conflicts": after_a_change.count(True),
         **probe.emitted_kg(by_vehicle, early),
     }
 
 
 def _trips(rows: list[tuple[str, ...]], end_s: float, measured_from_s: float) -> pd.DataFrame:
     ids, *numbers, causes = zip(*rows, strict=True) if rows else [()] * len(_TRIP_FIELDS)
-    depart, waited, arrival, stops, lost = map(_numbers, numbers)
+    depart, waited, arrival, duration, driven, stops, lost = map(_numbers, numbers)
     cause = np.array(causes, dtype=object)
     arrived = (arrival >= 0) & (cause == "")
     columns = {
         "delay_s": (waited + lost).round(6),
+        "travel_s": waited + duration,
+        "driven_m": np.where(depart >= 0, driven, 0.0),
         "stops": stops,
         "arrived": arrived,
         "in_warmup": np.where(depart >= 0, depart, end_s) - waited < measured_from_s,

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from controller.batch.earlier_releases import scenario_in_report
-from controller.measures import MEASURES, ON_THE_ROAD, Measure, Topic, measures_of
+from controller.measures import MEASURES, ON_THE_ROAD, Measure, Topic, caveats_of, measures_of
 from controller.report.text import CHANGE, Outline, Table, number, on_fewer, seed_range, with_bounds
 from controller.strategies.loading import share_set_by
 from controller.studies.compare import STUDY
@@ -270,7 +270,7 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
 
 
 def table_notes(summary: ComparisonSummary) -> list[str]:
-    """Where the rows of the table of delays do not add up, and why."""
+    """Where the rows of the table of delays do not add up and why, and what the other figures cannot show."""
     notes = [SEVERAL_SECTIONS_NOTE] if len(summary["sections"]) > 1 else []
     left_out = summary["figures"]["through_without_driver"]
     if max(left_out["uncontrolled"] or 0, left_out["controlled"] or 0) >= 1:
@@ -279,7 +279,7 @@ def table_notes(summary: ComparisonSummary) -> list[str]:
             f"approach: {number(left_out['uncontrolled'], '.0f')} a run without control, and "
             f"{number(left_out['controlled'], '.0f')} with it."
         )
-    return notes
+    return notes + caveats_of(one for one, _ in compared(summary, *ON_THE_ROAD))
 
 
 def comparison_tables(summary: ComparisonSummary) -> list[Table]:

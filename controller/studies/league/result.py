@@ -7,7 +7,7 @@ from typing import TypedDict
 import pandas as pd
 
 from controller.cosim.results.fields import figure
-from controller.measures import MEASURES, TOTALLED
+from controller.measures import MEASURES, TOTALLED, caveats_of
 from controller.report.text import (
     CHANGE,
     MISSING,
@@ -53,9 +53,8 @@ class League(Result):
         summary, count = self.summary, len(self.summary["cells"])
         which = f"set {summary['set_version']}" if summary["set_version"] else "your choice of scenarios"
         title = f"League, {which}: {counted(count, 'scenario')} on {seed_range(summary['seeds'])}"
-        return Outline(
-            title, _story(summary["standings"], count), summary["warnings"], [standings_table(summary)]
-        )
+        story, table = _story(summary["standings"], count), standings_table(summary)
+        return Outline(title, story, summary["warnings"], [table], caveats_of(EFFECTS))
 
 
 def _story(standings: list[Standing], scenarios: int) -> list[str]:

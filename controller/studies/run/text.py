@@ -6,7 +6,7 @@ from typing import Any, Literal
 from controller.cosim.results.fields import Phase, Summary, figure
 from controller.cosim.results.run_result import RunResult
 from controller.cosim.results.warnings import LOW_COMPLIANCE
-from controller.measures import MEASURES, ON_THE_ROAD, Measure, measures_of
+from controller.measures import MEASURES, ON_THE_ROAD, Measure, caveats_of, measures_of
 from controller.report.text import MISSING, Table, exists, number
 from controller.strategies.loading import share_set_by, strategy_name
 
@@ -288,7 +288,10 @@ def sections_table(summary: Summary) -> Table:
 
 def _cell(figures: Mapping[str, Any], measure: Measure) -> str:
     value = figures.get(measure.name)
-    return number(value, "d" if isinstance(value, int) else measure.spec_of_one_run or measure.spec)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    spec = "d" if isinstance(value, int) else measure.spec_of_one_run or measure.spec
+    return "at least " * bool(figures.get(measure.at_least_if)) + number(value, spec)
 
 
 def run_tables(run: RunResult) -> list[Table]:
@@ -302,10 +305,11 @@ def run_tables(run: RunResult) -> list[Table]:
 
 
 def gap_notes(summary: Summary) -> list[str]:
-    """What a reader of the tables should know: why a figure is missing, or does not add up."""
+    """What a reader of the tables should know: why a figure is missing or does not add up, and what it cannot show."""
     by_reason: dict[str, list[str]] = {}
     for name, reason in summary["gaps"].items():
         if name != "compliance" or summary["commands"]:  # without commands, the table has no such row
             by_reason.setdefault(reason, []).append(name)
     notes = [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
+    notes += caveats_of(one for name, one in MEASURES.items() if figure(summary, name) is not None)
     return [SEVERAL_SECTIONS_NOTE, *notes] if len(summary.get("sections", [])) > 1 else notes

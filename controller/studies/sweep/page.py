@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from controller.report.figures import BLUE, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import Outline
-from controller.studies.sweep.result import Sweep, further_tables, headlines
+from controller.studies.sweep.result import Sweep, caveats, further_tables, headlines
 from scenarios.load import to_toml
 
 _MAX_LINES = 8
@@ -18,6 +18,8 @@ def lay_out(sweep: Sweep, page: Page, outline: Outline) -> None:
     page.findings(outline)
     for table in further_tables(sweep):
         page.table(table)
+    if sweep.varied:
+        page.text(*caveats(sweep), style="note")
     if sweep.scenario:
         page.details("The scenario before any key is varied", to_toml(sweep.scenario))
 

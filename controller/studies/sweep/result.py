@@ -11,7 +11,7 @@ import pandas as pd
 
 from controller.batch import folder_notices, means_table
 from controller.batch.catalogue import read_batch_file, read_reply, result_file
-from controller.measures import TOPICS, Measure, Topic, measures_of
+from controller.measures import TOPICS, Measure, Topic, caveats_of, measures_of
 from controller.report.text import Outline, Table, counted, mean_in, seed_range
 from controller.studies.alike import model_notes, step_notes, stored_arms, varies_step
 from controller.studies.result import Result, ScenarioFile
@@ -76,13 +76,15 @@ class Sweep(Result):
     def outline(self) -> Outline:
         title, lead, warnings, table = _title(self), _lead(self), _warnings(self), sweep_table(self)
         short = (text if text in self.warnings else text.splitlines()[0][:200] for text in warnings)
+        notes = [] if self.varied else caveats(self)  # where keys vary, only the page has those figures
         return Outline(
             title,
             [lead],
             warnings,
             [table],
+            notes,
             brief=[title, lead, "Tables: .means and .runs.", *(f"Warning: {text}" for text in short)],
-            printed=[*self.no_effect, table],  # with the table, also where only that is saved
+            printed=[*self.no_effect, table, *notes],  # with the table, also where only that is saved
         )
 
     def write_report(self, folder: Path) -> Path:
@@ -173,6 +175,10 @@ def further_tables(sweep: Sweep) -> list[Table]:
     """The measures that `sweep_table` has no room for, topic by topic."""
     rest = ([one for one in _measured(sweep, topic) if not one.headline] for topic in TOPICS)
     return [_by_setting(sweep, shown) for shown in rest if shown and sweep.varied]
+
+
+def caveats(sweep: Sweep) -> list[str]:
+    return caveats_of(_measured(sweep, *TOPICS))
 
 
 def _measured(sweep: Sweep, *topics: Topic) -> list[Measure]:

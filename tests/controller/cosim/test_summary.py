@@ -34,7 +34,7 @@ VEHICLES = pd.DataFrame(
         ("lane2", "hdv", None, None, None, None, 4, 1, 1.0),
     ],
     columns=COLUMNS,
-)
+).assign(ramp_to_ramp=lambda table: table["delay_s"] == 30)
 
 
 def test_the_figures_of_eleven_vehicles():
@@ -45,6 +45,9 @@ def test_the_figures_of_eleven_vehicles():
             "stay_share_hdv": 0,
             "delay_through_s": 12,
             "delay_enter_s": 25,
+            "delay_mainline_s": 85 / 8,
+            "delay_ramp_to_mainline_s": 20,
+            "delay_ramp_to_ramp_s": 30,
             "delay_exit_s": 50,
             "delay_lane2_s": 1,
             "delay_cav_s": 4,

@@ -1,0 +1,126 @@
+"""The queues before a weave: on the freeway, as far upstream as the network goes, and on the on-ramp.
+
+A freeway's queue rolls, so a vehicle is in one if it is slow, and need not stand.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from controller.cosim.observer import Observer
+from controller.cosim.records import Queue
+from controller.cosim.sensing.scene import Scene
+from controller.cosim.simulator.connection import Sumo
+from controller.measures import JAM_SPEED_RATIO
+from sumo_net.find import Net
+from sumo_net.sections import Edge, Stretch, links
+
+LOOK_EVERY_S = 15.0
+FEWEST_VEHICLES = 5
+GAP_M = 100.0  # the most between one slow vehicle and the next, in any lane
+_AT_START_M = 15.0  # no further vehicle fits behind the last
+
+
+class Queues(Observer):
+    """Notes the longest queue on each of the two roads, at regular times after the warm-up."""
+
+    def __init__(self, scene: Scene, net: Net) -> None:
+        section, self._record = scene.section, scene.record
+        freeway = _back_from(net, [*section.approach, *section.weave], through_junctions=True)
+        ramp = _back_from(net, [section.entrance], through_junctions=False)
+        self._freeway = _Road(scene.sumo, freeway, -section.approach_m)
+        self._ramp = _Road(scene.sumo, ramp, ramp[-1].start_m)
+        self._next_look_s = scene.clock.measured_from_s
+
+    def watch(self, now: float, step: int) -> None:
+        if now >= self._next_look_s - 1e-6:
+            self._next_look_s += LOOK_EVERY_S
+            self._record.queues.append((self._freeway.look(), self._ramp.look()))
+
+
+class _Piece(NamedTuple):
+    edge: str
+    start_m: float  # past the merge gore
+    end_m: float
+    slow_ms: float
+
+
+class _Road:
+    """Edges from downstream to upstream. A queue is the weave's if it reaches `own_m`, or grew out of one that did."""
+
+    def __init__(self, sumo: Sumo, pieces: list[_Piece], own_m: float) -> None:
+        self._sumo, self._pieces, self._own_m, self._back_m = sumo, pieces, own_m, own_m
+        self._start_m = pieces[-1].start_m
+
+    def look(self) -> Queue:
+        queues = [
+            (group[0][0], group[-1][0] - self._sumo.vehicle.getLength(group[-1][1]))
+            for group in self._slow_groups()
+            if len(group) >= FEWEST_VEHICLES and not self._is_setting_out(group)
+        ]
+        if not queues:
+            self._back_m = self._own_m
+            return Queue(0.0, False)
+        back_m = queues[-1][1]
+        self._back_m = min(self._own_m, back_m)
+        return Queue(max(front - back for front, back in queues), self._is_at_start(back_m))
+
+    def _slow_groups(self) -> list[list[tuple[float, str]]]:
+        """The places and names of slow vehicles that follow one another closely, each group from its front."""
+        vehicles, on_edge = self._sumo.vehicle, self._sumo.edge.getLastStepVehicleIDs
+        groups: list[list[tuple[float, str]]] = []
+        last_m = float("inf")
+        for edge, start_m, end_m, slow_ms in self._pieces:
+            if end_m < min(self._back_m, last_m) - GAP_M:
+                break
+            speed_of = vehicles.getSpeed
+            slow = [name for name in on_edge(edge) if speed_of(name) < slow_ms]
+            for one in sorted(
+                ((start_m + vehicles.getLanePosition(name), name) for name in slow), reverse=True
+            ):
+                if one[0] < last_m - GAP_M:
+                    if one[0] < self._back_m - GAP_M:
+                        return groups
+                    groups.append([])
+                groups[-1].append(one)
+                last_m = one[0]
+        return groups
+
+    def _is_setting_out(self, group: list[tuple[float, str]]) -> bool:
+        """Vehicles that start from rest are slow at first, with nothing in their way."""
+        has_stood = self._sumo.vehicle.getWaitingTime
+        return group[0][0] < self._start_m + GAP_M and not any(has_stood(name) for _, name in group)
+
+    def _is_at_start(self, back_m: float) -> bool:
+        """SUMO holds a vehicle back until it has room to brake, so a queue may end short of the start."""
+        room_m = back_m - self._start_m
+        return room_m < _AT_START_M or (
+            room_m < GAP_M and bool(self._sumo.edge.getPendingVehicles(self._pieces[-1].edge))
+        )
+
+
+def _back_from(net: Net, stretches: Sequence[Stretch], through_junctions: bool) -> list[_Piece]:
+    """These stretches and the road before them, against the traffic."""
+    pieces = [
+        _Piece(one.edge, one.start_m, one.start_m + one.length_m, JAM_SPEED_RATIO * one.speed)
+        for one in reversed(stretches)
+    ]
+    seen = {piece.edge for piece in pieces}
+    for edge in _upstream(net.getEdge(pieces[-1].edge), through_junctions):
+        if edge.getID() in seen:  # a ring road
+            break
+        seen.add(edge.getID())
+        end_m = pieces[-1].start_m
+        pieces.append(
+            _Piece(edge.getID(), end_m - edge.getLength(), end_m, JAM_SPEED_RATIO * edge.getSpeed())
+        )
+    return pieces
+
+
+def _upstream(edge: Edge, through_junctions: bool) -> Iterator[Edge]:
+    """A freeway goes back along the road that feeds most of its lanes. A ramp ends where it meets another road."""
+    while fed := {one: len(lanes) for one in edge.getIncoming() if (lanes := links(one, edge))}:
+        edge = max(fed, key=lambda one: (fed[one], one.getSpeed()))
+        ways_on = sum(bool(links(edge, target)) for target in edge.getOutgoing())
+        if not through_junctions and (len(fed) > 1 or ways_on > 1):
+            return
+        yield edge
