@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.batch.jobs import Job, Reply
+from controller.batch.jobs import DRIVERS, Job, Reply
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.versions import installed_versions
@@ -40,8 +40,17 @@ class Setting(NamedTuple):
         values.pop("scenario.seed", None)
         return cls(job.labels, values)
 
+    @property
+    def varied(self) -> dict[str, Any]:
+        """Its labels but for the set of drivers, which has one only where there are other sets."""
+        return {name: value for name, value in self.labels.items() if name != DRIVERS}
+
+    @property
+    def humans(self) -> str:
+        return as_key(self.values.get("scenario.vehicles.humans"))
+
     def identity(self) -> str:
-        return as_key([self.labels, self.values])
+        return as_key([self.varied, self.values])
 
 
 class Entry(NamedTuple):
@@ -104,6 +113,9 @@ class Catalogue:
         for identity, setting in new.items():
             places[identity] = len(self.settings)
             self.settings.append(setting)
+        for identity, setting in distinct.items():
+            if DRIVERS in setting.labels:  # it may have been the only set when it was stored
+                self.settings[places[identity]] = setting
         runs = [(places[name], job.scenario.seed) for name, job in zip(identities, jobs, strict=True)]
         return self._number(runs)
 
@@ -139,22 +151,34 @@ class Catalogue:
     def _require_related(self, new: list[Setting], shares_a_setting: bool) -> None:
         """A new setting must have new labels, and differ from the stored ones in nothing but what is varied."""
         by_labels = {as_key(setting.labels): setting for setting in self.settings}
-        label_names = {frozenset(setting.labels) for setting in self.settings}
+        label_names = {frozenset(setting.varied) for setting in self.settings}
         tasks = {setting.values["task"] for setting in self.settings}
-        first = self.settings[0]
-        varied = {key for setting in self.settings for key in differing_keys(first.values, setting.values)}
-        for labels, values in new:
+        has_sets = any(DRIVERS in setting.labels for setting in self.settings)
+        # Sets of drivers differ in keys that nobody varies, so a setting is held against those of its own set.
+        by_set = defaultdict(list)
+        for setting in self.settings:
+            by_set[setting.humans if has_sets else ""].append(setting)
+        varied = {
+            name: {key for other in peers for key in differing_keys(peers[0].values, other.values)}
+            for name, peers in by_set.items()
+        }
+        for setting in new:
+            (labels, values), name = (
+                setting,
+                setting.humans if setting.humans in by_set else next(iter(by_set)),
+            )
+            first = by_set[name][0]
             if values["task"] not in tasks:
                 raise refusal(self.folder, [OTHER_STUDY])
-            if frozenset(labels) not in label_names:
-                then, now = (" and ".join(names) or "nothing" for names in (first.labels, labels))
+            if frozenset(setting.varied) not in label_names:
+                then, now = (" and ".join(one.varied) or "nothing" for one in (first, setting))
                 raise refusal(self.folder, [f"it varies {then}, and this command varies {now}"])
             if namesake := by_labels.get(as_key(labels)):
                 keys = differing_keys(namesake.values, values)
                 raise refusal(self.folder, describe(namesake.values, values, keys))
             if not shares_a_setting:
                 keys = differing_keys(first.values, values)
-                if keys := [key for key in keys if key not in varied and not _is_labelled(key, labels)]:
+                if keys := [key for key in keys if key not in varied[name] and not _is_labelled(key, labels)]:
                     raise refusal(self.folder, describe(first.values, values, keys))
 
 
@@ -211,6 +235,8 @@ def _is_labelled(key: str, labels: Mapping[str, Any]) -> bool:
     names = [f"{label.lower().replace('costs.file', 'costs')}." for label in labels]
     if {"vehicles.", "vehicles.cavs.", "road.sumocfg."} & {*names}:
         names.append("sumo.step_s.")  # they bring a step, which a sweep writes out to keep it the same
+    if "vehicles.humans." in names:
+        names += ["vehicles.sets.", "sumo.step_s."]
     return any(own.startswith(name) or name.startswith(own) for name in names)
 
 

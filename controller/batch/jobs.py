@@ -11,6 +11,7 @@ from sumo_net.support.errors import InputError
 
 MAX_RUNS = 100_000
 MAX_JOBS = 512
+DRIVERS = "drivers"  # the label that names a job's set of drivers, where a study has several
 
 # Called as task(scenario, folder, **options), where folder is None unless runs are kept. Returns JSON data.
 Task = Callable[..., Mapping[str, Any]]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from controller.batch.jobs import Outcome
+from controller.batch.jobs import DRIVERS, Outcome
 from controller.measures import ANY, MEASURES, Limits, limits_of
 from sumo_net.support.errors import RunError
 
@@ -65,15 +65,19 @@ def run_row(
     return row | {name: value for name, value in figures.items() if name not in row}
 
 
-def means_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    """One row a setting. Each figure has its mean, X_low and X_high, and X_n: the runs in which it exists."""
+def with_figures(runs: pd.DataFrame, by: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+    """The runs with every figure as a number, and the names of those columns."""
     # A measure that is true or false, or that no run has, is not of a numeric type yet.
     declared = [name for name in MEASURES if name in runs]
     numbers = {name: pd.to_numeric(runs[name], errors="coerce").astype(float) for name in declared}
     runs = runs.assign(**numbers)
-    figures = [
-        str(name) for name in runs if name not in (*by, *_NOT_FIGURES) and runs[name].dtype.kind in "fi"
-    ]
+    others = (*by, DRIVERS, *_NOT_FIGURES)
+    return runs, [str(name) for name in runs if name not in others and runs[name].dtype.kind in "fi"]
+
+
+def means_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """One row a setting. Each figure has its mean, X_low and X_high, and X_n: the runs in which it exists."""
+    runs, figures = with_figures(runs, by)
     rows = []
     for setting, group in runs.groupby(list(by), sort=False, dropna=False) if by else [((), runs)]:
         failed = int((group["status"] != "ok").sum())

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from controller.batch.catalogue import Catalogue, read_batch_file
 from controller.cosim.hosting import parameters_of
 from controller.strategies.loading import strategy_name, strategy_named, traits_of
+from controller.studies.alike import scenario_keys, stored_settings_of
 from scenarios.load import load_scenario
 from scenarios.needs import Use
 from scenarios.settings import Scenario
@@ -35,13 +35,12 @@ def sweep_notes(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
 
 
 def stored_sweep_notes(folder: Path, varied: Collection[str]) -> tuple[list[str], list[str]]:
-    """The same, for every setting that a folder has of these keys. One of release 0.1.0 does not list them."""
-    stored, rows = read_batch_file(folder), []
-    settings = Catalogue.from_stored(folder, stored).settings if stored and "variants" in stored else []
-    for labels, values in settings:
-        if set(labels) == set(varied) and "options.engine" in values:
-            keys = {key.partition(".")[2]: one for key, one in values.items() if key.startswith("scenario.")}
-            rows.append((labels, use_of(load_scenario(keys), values["options.engine"])))
+    """The same, for every setting that a folder has of these keys."""
+    rows = [
+        (setting.varied, use_of(load_scenario(scenario_keys(setting)), setting.values["options.engine"]))
+        for setting in stored_settings_of(folder, varied)
+        if "options.engine" in setting.values
+    ]
     return sweep_notes(rows) if rows else ([], [])
 
 

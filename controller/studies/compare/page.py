@@ -12,7 +12,9 @@ from controller.report.road_drawing import Weave, road_drawing
 from controller.report.text import Outline, on_fewer
 from controller.report.traffic import manual_note, manual_table, traffic_figures
 from controller.studies.compare.result import Comparison, compared, key_figures, split_parts
+from controller.studies.compare.sets import own_changes, own_summaries
 from controller.studies.compare.summary import Arm, ComparisonSummary, Part, SectionComparison, percent
+from controller.studies.sets import sets_figure
 from controller.studies.unused import use_of
 from scenarios.unused import used_toml
 
@@ -25,12 +27,15 @@ def lay_out(comparison: Comparison, page: Page, outline: Outline) -> None:
     page.show(_road(summary))
     page.key_figures(key_figures(summary))
     page.opening(outline)
+    if changes := own_changes(summary):
+        page.show(sets_figure("Change in delay, %", changes, percent(summary["figures"]["delay_s"])))
     if summary["delay_change_pct"] is not None:
+        of_sets = " These are means over the sets of drivers." * bool(changes)
         parts, many = " and its two parts" * bool(split_parts(summary)), len(summary["seeds"]) > 1
-        caption = f"The change in delay{parts}{', with 95% intervals' * many}. Left of 0 is a gain."
+        caption = f"The change in delay{parts}{', with 95% intervals' * many}. Left of 0 is a gain.{of_sets}"
         page.show(Captioned("change", caption, lambda: _change_figure(summary)))
         if many:
-            caption = "Each seed's mean delay, without and with control."
+            caption = f"Each seed's mean delay, without and with control.{of_sets}"
             page.show(Captioned("seeds", caption, lambda: _seeds_figure(comparison)))
     page.findings(outline)
     page.text(_method(summary), style="note")
@@ -66,6 +71,8 @@ def _traffic_figures(comparison: Comparison) -> Iterator[tuple[SectionComparison
             f"This is seed {pictures['seed']}, whose change in delay is in the middle of all the seeds'."
         )
         of_rest = f"The figure pools {pictures['pooled_seeds']} seeds."
+    if sets := list(own_summaries(comparison.summary)):
+        of_speeds, of_rest = (f"The drivers are '{sets[0]}'. {text}" for text in (of_speeds, of_rest))
     for arms in pictures["sections"]:
         section = by_name[arms["controlled"]["section"]]
         columns = {label: arms[arm] for arm, label in _ARM_NAMES.items()}
@@ -112,7 +119,7 @@ def _change_figure(summary: ComparisonSummary) -> Figure:
 
 def _seeds_figure(comparison: Comparison) -> Figure:
     figure, (axes,) = new_figure(height=2.8)
-    delays = comparison.runs.pivot(index="seed", columns="arm", values="delay_s").astype(float)
+    delays = comparison.runs.astype({"delay_s": float}).groupby(["seed", "arm"])["delay_s"].mean().unstack()
     axes.vlines(delays.index, delays["uncontrolled"], delays["controlled"], color=GREY, linewidth=0.8)
     axes.plot(delays["uncontrolled"], "o", color=GREY, markerfacecolor="white", label="No control")
     axes.plot(delays["controlled"], "o", color=BLUE, markersize=4, label="Control")

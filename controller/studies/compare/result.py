@@ -8,22 +8,25 @@ from typing import Any
 import pandas as pd
 
 from controller.batch.earlier_releases import scenario_in_report
+from controller.cosim.results.fields import figure as field
 from controller.measures import MEASURES, ON_THE_ROAD, Measure, Topic, caveats_of, measures_of
 from controller.report.text import CHANGE, Outline, Table, number, on_fewer, seed_range, with_bounds
 from controller.strategies.loading import share_set_by
 from controller.studies.compare import STUDY
+from controller.studies.compare.pictures import Pictures
+from controller.studies.compare.sets import own_summaries, range_headline, range_notes, sets_table
 from controller.studies.compare.summary import (
     FORMAT,
     ComparisonSummary,
     Contrast,
     Part,
-    Pictures,
     percent,
     with_every_field,
 )
 from controller.studies.result import CsvFile, JsonFile, Result, ScenarioFile
 from controller.studies.run.text import SEVERAL_SECTIONS_NOTE
 from controller.studies.run_warnings import wording
+from controller.studies.sets import DRIVERS, span
 from scenarios.settings import Scenario
 
 _HEADER = ["Uncontrolled", "Controlled", "Change, % (95% interval)"]
@@ -37,13 +40,13 @@ class Comparison(Result):
     FORMAT = FORMAT
     FILES = (
         ScenarioFile("scenario", optional=True),
-        CsvFile("runs", stem="arms", text=("arm",)),
+        CsvFile("runs", stem="arms", text=("arm", DRIVERS)),
         JsonFile("pictures", optional=True),
     )
 
     scenario: Scenario | None  # release 0.1 recorded it only in the report, which a folder may lack
     summary: ComparisonSummary
-    runs: pd.DataFrame  # a row for each seed and arm
+    runs: pd.DataFrame  # a row for each set of drivers, seed and arm
     pictures: Pictures | None = None
 
     @classmethod
@@ -63,7 +66,7 @@ class Comparison(Result):
             comparison_tables(summary),
             table_notes(summary),
             brief=[title(summary), headline(summary)],
-            main_figure=("change",),
+            main_figure=("drivers", "change"),
         )
 
 
@@ -105,6 +108,8 @@ def headline(summary: ComparisonSummary) -> str:
     delay, seeds = summary["figures"]["delay_s"], seed_range(summary["seeds"])
     if on_fewer(delay.get("seeds"), len(summary["seeds"])):
         seeds = f"the {delay['seeds']} of {len(summary['seeds'])} seeds that had vehicles"
+    if own_summaries(summary) and not changed_nothing(summary):
+        return range_headline(summary)
     if delay["change_pct"] is None:
         return "No vehicle was delayed without control, so there is no change to report."
     if changed_nothing(summary):
@@ -126,6 +131,14 @@ def key_figures(summary: ComparisonSummary) -> list[tuple[str, str]]:
     if bounds := summary["delay_change_pct_ci"]:
         certainty = f"most likely between {number(bounds[0], CHANGE)} and {number(bounds[1], CHANGE)}%"
     found = [(f"{number(summary['delay_change_pct'], CHANGE)}%", f"change in delay, {certainty}")]
+    if sets := own_summaries(summary):
+        found = [
+            (
+                f"{span(field(summary, 'delay_change_pct_range'))}%",
+                f"change in delay, over {len(sets)} sets of drivers",
+            ),
+            (found[0][0], f"is the mean of those sets, {certainty}"),
+        ]
     for name, form, words in (
         ("delay_s", "{:.1f} → {:.1f} s", "of delay for the average vehicle"),
         ("speed_kmh", "{:.0f} → {:.0f} km/h", "is the mean speed in the weave"),
@@ -185,7 +198,8 @@ def _seeds(summary: ComparisonSummary) -> str:
         number(value, CHANGE)
         for value in (summary["median_change_pct"], summary["best_change_pct"], summary["worst_change_pct"])
     )
-    return f"Seed by seed, the median change was {median}%, the best {best}% and the worst {worst}%."
+    over = " and set by set" * bool(own_summaries(summary))
+    return f"Seed by seed{over}, the median change was {median}%, the best {best}% and the worst {worst}%."
 
 
 def _breakdowns(summary: ComparisonSummary) -> str:
@@ -252,7 +266,8 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
     """The warnings for a reader: of many that differ only in their numbers, the first stands for the rest."""
     alike = defaultdict(list)
     for warning in summary["warnings"]:
-        alike[wording(warning.partition(": ")[2])].append(warning)
+        of_a_run = warning.startswith(("Seed ", "Every seed, ", "Every run: "))
+        alike[wording(warning.partition(": ")[2]) if of_a_run else warning].append(warning)
     shown = []
     for first, *others in alike.values():
         runs: Counter[str] = Counter()
@@ -262,7 +277,7 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
         counted = " and ".join(f"{count} {arm}" for arm, count in runs.items())
         where = (
             f"There is such a warning for {counted} runs"
-            if runs.keys() <= {*summary["arms"]}
+            if runs.keys() <= {*summary["arms"]} and not own_summaries(summary)
             else "There are more"
         )
         shown.append(f"{first} ({where}; comparison.json has each.)" if others else first)
@@ -271,7 +286,7 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
 
 def table_notes(summary: ComparisonSummary) -> list[str]:
     """Where the rows of the table of delays do not add up and why, and what the other figures cannot show."""
-    notes = [SEVERAL_SECTIONS_NOTE] if len(summary["sections"]) > 1 else []
+    notes = range_notes(summary) + [SEVERAL_SECTIONS_NOTE] * (len(summary["sections"]) > 1)
     left_out = summary["figures"]["through_without_driver"]
     if max(left_out["uncontrolled"] or 0, left_out["controlled"] or 0) >= 1:
         notes.append(
@@ -284,7 +299,8 @@ def table_notes(summary: ComparisonSummary) -> list[str]:
 
 def comparison_tables(summary: ComparisonSummary) -> list[Table]:
     """Delay by group of vehicles, the other figures, and each section if there are several."""
-    parts = split_parts(summary)
+    parts, has_sets = split_parts(summary), bool(own_summaries(summary))
+    header = _HEADER + ["Range over the sets"] * has_sets
 
     def row(label: str, contrast: Contrast, spec: str) -> list[str]:
         return [
@@ -292,6 +308,7 @@ def comparison_tables(summary: ComparisonSummary) -> list[Table]:
             number(contrast["uncontrolled"], spec),
             number(contrast["controlled"], spec),
             change(contrast),
+            *[span(field(contrast, "change_pct_range"))] * has_sets,
         ]
 
     def split(label: str, contrast: Contrast) -> list[str]:
@@ -300,11 +317,11 @@ def comparison_tables(summary: ComparisonSummary) -> list[Table]:
 
     tables = [
         Table(
-            ["Delay, s", *_HEADER, *parts.values()],
+            ["Delay, s", *header, *parts.values()],
             [split(one.brief, figure) for one, figure in compared(summary, "delay")],
         ),
         Table(
-            ["Mean of a run", *_HEADER],
+            ["Mean of a run", *header],
             [row(one.heading(), figure, one.spec) for one, figure in compared(summary, *ON_THE_ROAD)],
         ),
     ]
@@ -318,5 +335,5 @@ def comparison_tables(summary: ComparisonSummary) -> list[Table]:
             for section in sections
         ]
         title = "Delay within a section, s" if local else "Trip delay by section, s"
-        tables.append(Table([title, *_HEADER, *parts.values(), "Compliance"], rows))
-    return tables
+        tables.append(Table([title, *header, *parts.values(), "Compliance"], rows))
+    return [sets_table(summary), *tables] if has_sets else tables

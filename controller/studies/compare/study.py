@@ -29,15 +29,11 @@ from controller.report.pictures import Picture, picture_of
 from controller.strategies.loading import StrategyChoice, can_impose_share, choose_strategy, strategy_name
 from controller.studies.alike import step_notes
 from controller.studies.call import StudyCall
+from controller.studies.compare.pictures import PICTURED_ARMS, pool_pictures
 from controller.studies.compare.result import Comparison
-from controller.studies.compare.summary import (
-    FEWEST_FIRST_SEEDS,
-    PICTURED_ARMS,
-    Arms,
-    Precision,
-    pool_pictures,
-    summarise_arms,
-)
+from controller.studies.compare.sets import summarise_sets
+from controller.studies.compare.summary import FEWEST_FIRST_SEEDS, Arms, Precision
+from controller.studies.sets import checked_for_every_set, set_label, sets_to_run
 from controller.studies.single import run_on_sumo
 from controller.studies.statistics import Bounds
 from controller.studies.unused import notes_on
@@ -77,7 +73,7 @@ def compare(
     `strategy` is a name, "FILE.py:Class" or a class. With `precision`, seeds are added until the 95% interval
     is within that many percentage points either way, or there are `max_seeds` (100 by default).
     `split=False` saves the third run of each seed, which tells the manner of the lane changes from the
-    strategy's choices. The same call on the same folder resumes.
+    strategy's choices. Every set of drivers is run. The same call on the same folder resumes.
     """
     work = partial(_run_comparison, SeedPlan(seeds, precision, max_seeds), keep, split)
     call = StudyCall(Comparison, out, jobs, scheduler, report, progress)
@@ -146,18 +142,24 @@ def _run_comparison(
         )
     if "devices" not in scenario.sumo.model_fields_set:
         scenario = load_scenario(scenario, {"sumo.devices": True})
-    resolved = make_plan(scenario).scenario  # bad input is refused before any run
+    resolved, sets = checked_for_every_set(scenario), sets_to_run(scenario)
     # A default is left out, so that folders from before the option existed still resume.
     options: dict[str, Any] = {} if split else {"split": False}
     arms = 2 + (split and can_impose_share(scenario.control.strategy)) + (scenario.vehicles.cavs != "human")
-    require_size(arms * (seeds.limit if seeds.precision else seeds.seeds))
+    require_size(len(sets) * arms * (seeds.limit if seeds.precision else seeds.seeds))
     for count in seeds.rounds():
-        jobs = [Job(run_arms, seeded, options=options, runs=arms) for seeded in replicate(scenario, count)]
+        jobs = [
+            Job(run_arms, seeded, set_label(name, sets), options, arms)
+            for name, one in sets.items()
+            for seeded in replicate(one, count)
+        ]
         outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None, title="Seeds")
         require_success(outcomes)
-        by_seed: list[Arms] = [outcome.result for outcome in outcomes]
-        summary = summarise_arms(
-            by_seed,
+        results: Iterator[Arms] = (outcome.result for outcome in outcomes)
+        by_set = {name: list(islice(results, count)) for name in sets}
+        summary = summarise_sets(
+            by_set,
+            sets.values(),
             strategy=strategy_name(scenario.control),
             only=scenario.control.only,
             adaptive=seeds.precision is not None,
@@ -166,8 +168,9 @@ def _run_comparison(
             break
     summary["precision"] = seeds.describe(summary["delay_change_pct_ci"])
     summary["obeying_share"] = _obeying_share(scenario)
-    summary["warnings"] += [*notes_on(scenario), *step_notes([scenario])]
-    return Comparison(resolved, summary, _arms_table(by_seed), pool_pictures(by_seed, summary["median_seed"]))
+    summary["warnings"] += [*notes_on(scenario), *step_notes(list(sets.values()))]
+    pictures = pool_pictures(next(iter(by_set.values())), summary["median_seed"])
+    return Comparison(resolved, summary, _arms_table(by_set), pictures)
 
 
 @batch_task("comparison")
@@ -252,9 +255,15 @@ def _obeying_share(scenario: Scenario) -> float:
     return scenario.fleet.penetration if only_cavs else 1.0
 
 
-def _arms_table(by_seed: list[Arms]) -> pd.DataFrame:
+def _arms_table(by_set: Mapping[str, list[Arms]]) -> pd.DataFrame:
     return pd.DataFrame(
-        {"seed": run["seed"], "arm": arm, **{name: run.get(name) for name in POOLED}}
+        {
+            **set_label(drivers, by_set),
+            "seed": run["seed"],
+            "arm": arm,
+            **{name: run.get(name) for name in POOLED},
+        }
+        for drivers, by_seed in by_set.items()
         for arms in by_seed
         for arm, run in arms.items()
     )

@@ -1,4 +1,4 @@
-"""What comparison.json holds, and how it follows from the runs: paired changes, warnings and pictures.
+"""What comparison.json holds, and how it follows from the runs: paired changes and warnings.
 
 docs/compare.md explains each field, and a test keeps the two in step.
 """
@@ -14,18 +14,16 @@ import pandas as pd
 from controller.cosim.results.fields import ManualFigures, Volumes
 from controller.game.costs import Array
 from controller.measures import ANY, CHANGE_PCT, POOLED, POOLED_BY_SECTION
-from controller.report.pictures import Picture
-from controller.studies.statistics import Bounds, estimate, mean_and_bounds, paired, paired_change
+from controller.studies.sets import over_sets
+from controller.studies.statistics import Bounds, mean_and_bounds, paired, ratio_by_seed
 from sumo_net.hcm import level_of_service
 
 FORMAT = 1
 Arm = Literal["human_following", "uncontrolled", "same_share", "controlled"]
 Part = Literal["change", "manner", "share", "following", "combined"]
 Arms = Mapping[str, Mapping[str, Any]]  # one seed: the summary of each arm that ran, perhaps an old release's
-PICTURED_ARMS: tuple[Arm, ...] = ("uncontrolled", "controlled")
 
 FEWEST_FIRST_SEEDS = 10  # fewer say too little about the spread to stop on
-_MAX_POOLED_SEEDS = 20
 ALL_ARMS: tuple[Arm, ...] = ("uncontrolled", "same_share", "controlled", "human_following")
 # Each change is from one arm to another, in percent of a third.
 _PARTS: dict[Part, tuple[Arm, Arm, Arm]] = {
@@ -111,14 +109,6 @@ class ComparisonSummary(_Split):
     versions: dict[str, str]
 
 
-class Pictures(TypedDict):
-    """pictures.json. Speeds are those of `seed`; the rest pools `pooled_seeds` seeds."""
-
-    seed: int
-    pooled_seeds: int
-    sections: list[dict[Arm, Picture]]
-
-
 def percent(contrast: Contrast, part: Part = "change") -> tuple[float | None, Bounds]:
     """One of a figure's changes, and its interval."""
     fields: Mapping[str, Any] = contrast
@@ -131,18 +121,22 @@ def summarise_arms(
     strategy: str | None = None,
     only: Sequence[str] = (),
     adaptive: bool = False,
+    sets: int = 1,
 ) -> ComparisonSummary:
-    """`only` is `control.only`. `adaptive` says that the number of seeds depended on their results."""
+    """`only` is `control.only`. `adaptive` says that the number of seeds depended on their results.
+
+    With several `sets` of drivers, `by_seed` has all the seeds of the first, then those of the second, and so on.
+    """
     first = by_seed[0]["controlled"]
     seeds = [arms["controlled"]["seed"] for arms in by_seed]
-    figures = {name: contrast(by_seed, name, adaptive) for name in POOLED}
+    figures = {name: contrast(by_seed, name, adaptive, sets) for name in POOLED}
     delay, ran = figures["delay_s"], [arm for arm in ALL_ARMS if arm in by_seed[0]]
     changes, ranked_seeds = _ranked_changes(by_seed, seeds)
     return {
         "format": FORMAT,
         "scenario": first["scenario"],
         "strategy": strategy,
-        "seeds": seeds,
+        "seeds": seeds[: len(seeds) // sets],
         "steps": first["steps"],
         "arms": ran,
         "delay_change_pct": delay["change_pct"],
@@ -166,7 +160,7 @@ def summarise_arms(
         ),
         "precision": None,
         "figures": figures,
-        "sections": [_section(by_seed, n, only, adaptive) for n in range(len(first["sections"]))],
+        "sections": [_section(by_seed, n, only, adaptive, sets) for n in range(len(first["sections"]))],
         "warnings": [*_pairing_warnings(by_seed), *_run_warnings(by_seed)],
         "versions": first["versions"],
     }
@@ -200,26 +194,37 @@ def with_every_field(stored: dict[str, Any], runs: pd.DataFrame) -> ComparisonSu
     )
 
 
-def contrast(by_seed: Sequence[Arms], name: str, adaptive: bool = False) -> Contrast:
+def contrast(by_seed: Sequence[Arms], name: str, adaptive: bool = False, sets: int = 1) -> Contrast:
     """One figure's mean in each arm, and its changes from arm to arm, all on the same seeds.
 
     Adding seeds until an interval is narrow favours samples that happen to vary little. To make up for that,
     an `adaptive` interval keeps Student's factor for the smallest first round, as Stein's rule does.
     """
     most = FEWEST_FIRST_SEEDS if adaptive else None
-    values = {arm: _column(by_seed, arm, name) for arm in ALL_ARMS}
-    both = paired(values["uncontrolled"], values["controlled"])
-    counted = np.isfinite(both).any(axis=0)
-    values = {arm: column[counted] for arm, column in values.items()}
-    values = {arm: column if np.isfinite(column).all() else column * np.nan for arm, column in values.items()}
-    found: dict[str, float | Bounds] = {
-        arm: mean_and_bounds(estimate(column))[0] for arm, column in values.items()
+    columns = {arm: _column(by_seed, arm, name).reshape(sets, -1) for arm in ALL_ARMS}
+    by_set = [_on_the_same_seeds({arm: rows[n] for arm, rows in columns.items()}) for n in range(sets)]
+    found: dict[str, Any] = {
+        arm: mean_and_bounds(over_sets([values[arm] for values in by_set]).mean)[0] for arm in ALL_ARMS
     }
     for part, (start, end, base) in _PARTS.items():
-        limits = CHANGE_PCT if start == base else ANY
-        change = paired_change(values[end] - values[start], values[base], limits, most_counted=most)
-        found[f"{part}_pct"], found[f"{part}_pct_ci"] = mean_and_bounds(change)
-    return cast(Contrast, found | {"seeds": int(counted.sum())})
+        changes = [ratio_by_seed(values[end] - values[start], values[base]) for values in by_set]
+        found |= over_sets(changes, CHANGE_PCT if start == base else ANY, most_counted=most).fields(
+            f"{part}_pct"
+        )
+    return cast(Contrast, found | {"seeds": min(int(_counted(values).sum()) for values in by_set)})
+
+
+def _counted(values: Mapping[Arm, Array]) -> Any:
+    return np.isfinite(paired(values["uncontrolled"], values["controlled"])).any(axis=0)
+
+
+def _on_the_same_seeds(values: Mapping[Arm, Array]) -> dict[Arm, Array]:
+    """NaN but on the seeds that both main arms have. An arm that lacks one of those has no value at all."""
+    counted = _counted(values)
+    return {
+        arm: np.where(counted & np.isfinite(column[counted]).all(), column, np.nan)
+        for arm, column in values.items()
+    }
 
 
 def _column(by_seed: Sequence[Arms], arm: Arm, name: str) -> Array:
@@ -244,7 +249,9 @@ def _over_capacity(run: Mapping[str, Any]) -> bool:
     return bool(run["never_inserted"] > max(5, 0.01 * run["vehicles"]))
 
 
-def _section(by_seed: Sequence[Arms], number: int, only: Sequence[str], adaptive: bool) -> SectionComparison:
+def _section(
+    by_seed: Sequence[Arms], number: int, only: Sequence[str], adaptive: bool, sets: int
+) -> SectionComparison:
     own = [{arm: run["sections"][number] for arm, run in arms.items()} for arms in by_seed]
     described = {
         key: own[0]["controlled"][key] for key in ("section", "approach_m", "length_m", "mainline_lanes")
@@ -254,7 +261,7 @@ def _section(by_seed: Sequence[Arms], number: int, only: Sequence[str], adaptive
         described[key] = _typical([table for arms in own if (table := arms["uncontrolled"].get(key))])
     if (manual := described["hcm"]) and manual["los"] != "F":  # F can also mean demand above capacity
         manual["los"] = level_of_service(manual["density_pc_km_lane"])
-    figures = {name: contrast(own, name, adaptive) for name in POOLED_BY_SECTION}
+    figures = {name: contrast(own, name, adaptive, sets) for name in POOLED_BY_SECTION}
     return cast(SectionComparison, described | figures)
 
 
@@ -296,41 +303,3 @@ def _pairing_warnings(by_seed: Sequence[Arms]) -> list[str]:
         'such as "random" or "free" does that. The interval allows for it, but it is wider than it need be; '
         "give each flow a fixed lane to narrow it."
     ]
-
-
-def pool_pictures(by_seed: Sequence[Arms], median_seed: int | None) -> Pictures | None:
-    """A mean of speeds over seeds would smear each jam into a haze, so the speeds are those of one seed."""
-    having = {
-        arms["controlled"]["seed"]: {
-            arm: {one["section"]: one for one in arms[arm]["pictures"]} for arm in PICTURED_ARMS
-        }
-        for arms in by_seed
-        if "pictures" in arms["controlled"]
-    }
-    if median_seed is None or median_seed not in having:
-        return None
-    shown, pooled = having[median_seed], list(having.values())[:_MAX_POOLED_SEEDS]
-    sections = [
-        {
-            arm: _pooled(shown[arm][name], [seed[arm][name] for seed in pooled if name in seed[arm]])
-            for arm in PICTURED_ARMS
-        }
-        for name in shown["uncontrolled"]
-        if name in shown["controlled"]
-    ]
-    return {"seed": median_seed, "pooled_seeds": len(pooled), "sections": sections}
-
-
-def _pooled(shown: Picture, seeds: Sequence[Picture]) -> Picture:
-    changes: dict[str, list[list[float]]] = {}
-    for seed in seeds:
-        for movement, counts in seed["changes_an_hour"].items():
-            changes.setdefault(movement, []).append(counts)
-    return {
-        **shown,
-        "density_veh_km_lane": [value for seed in seeds for value in seed["density_veh_km_lane"]],
-        "flow_vph": [value for seed in seeds for value in seed["flow_vph"]],
-        "changes_an_hour": {
-            name: (np.sum(rows, axis=0) / len(seeds)).tolist() for name, rows in changes.items()
-        },
-    }

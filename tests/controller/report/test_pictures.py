@@ -10,7 +10,7 @@ import pytest
 import controller
 from controller.report.pictures import picture_of
 from controller.report.traffic import manual_table
-from controller.studies.compare.summary import pool_pictures
+from controller.studies.compare.pictures import pool_pictures
 from controller.studies.run.result import load_run
 
 STORED = Path(__file__).parents[2] / "stored"
