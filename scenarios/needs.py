@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from scenarios.keys import listed
+from scenarios.observed.keys import gives_demand
 from scenarios.settings import Costs, Scenario
 from scenarios.site import choose_sections, survey_users
 from sumo_net.support.errors import InputError
@@ -54,7 +55,9 @@ class Use:
 
     @property
     def spreads_volumes(self) -> bool:
-        return bool(self.scenario.demand.volumes or self.scenario.demand.counts)
+        return bool(
+            self.scenario.demand.volumes or self.scenario.demand.counts or gives_demand(self.scenario)
+        )
 
     @property
     def has_outer_lanes(self) -> bool:
@@ -171,7 +174,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "road.downstream_length_m": (_OUR_TRAFFIC, _SUMO),
     "road.arrivals": (_OUR_TRAFFIC, _LANES.unless(lambda u: not u.scenario.demand.weaving)),
     "road.downstream_speeds": (
-        _OUR_TRAFFIC,
+        _OUR_TRAFFIC.unless(lambda u: u.scenario.observed),
         _SUMO,
         Need(_TOO_LATE, lambda u, s: u.reaches([one.step for one in s.road.downstream_speeds] or [0])),
     ),

@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.settings import Scenario
 from sumo_net.find import Net, Survey, survey
+from sumo_net.loops import Limits
 from sumo_net.routes import Chain, Flows
 from sumo_net.sections import Section
 from sumo_net.support.errors import InputError, suggest
@@ -132,6 +133,20 @@ def _runs_dry(chain: Chain, flows: Flows, mainline: np.ndarray) -> str | None:
                 f"at '{section.name}', but the exits before it leave only {arriving[step]:.0f} veh/h on it"
             )
     return None
+
+
+def downstream_limits(scenario: Scenario, section: Section, begin_s: float = 0) -> Limits:
+    """What road.downstream_speeds asks of each lane beyond the weave, by SUMO's clock."""
+    lanes, limits = len(section.downstream.lanes), {}
+    for number, given in enumerate(scenario.road.downstream_speeds):
+        if len(given.speed_kmh) not in (1, lanes):
+            raise InputError(
+                f"road.downstream_speeds[{number}].speed_kmh has {len(given.speed_kmh)} speeds. "
+                f"Give one, or one for each of the {lanes} lanes beyond the weave."
+            )
+        speeds = [kmh / 3.6 for kmh in given.speed_kmh] * (lanes // len(given.speed_kmh))
+        limits[begin_s + given.step * scenario.control.interval_s] = speeds
+    return limits
 
 
 def check_grade(

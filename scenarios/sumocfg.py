@@ -3,13 +3,27 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from scenarios.drivers import profile_of_set
 from scenarios.load import replace_tables
+from scenarios.observed.site import with_observations
 from scenarios.settings import Scenario
-from scenarios.site import Options, Site, Written, check_grade, choose_sections, survey_users
+from scenarios.site import (
+    Options,
+    Site,
+    Written,
+    check_grade,
+    choose_sections,
+    downstream_limits,
+    survey_users,
+)
+from scenarios.vehicle_keys import DriverSet
+from sumo_net.loops import SIGNS_FILE, Limits, write_speed_signs
 from sumo_net.options import parse_arguments, refuse_unusable, seconds, set_aside
+from sumo_net.sections import Stretch
 from sumo_net.staging import Staging
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import xml_root
+from sumo_net.vehicle_types import redrive_copies
 
 
 @dataclass(frozen=True)
@@ -18,10 +32,20 @@ class SumocfgFiles:
 
     staging: Staging
     options: Options
+    drivers: DriverSet | None  # who take the wheel of the user's vehicles
+    beyond: Stretch
+    limits: Limits  # on that stretch
 
     def write(self, folder: Path) -> Written:
         self.staging.write(folder)
-        return Written(dict(self.options), {})
+        options = dict(self.options)
+        added = redrive_copies(folder, self.drivers.type) if self.drivers else []
+        if self.limits:
+            write_speed_signs(folder, self.beyond, self.limits)
+            added.append(SIGNS_FILE)
+        if added:
+            options["additional-files"] = ",".join(filter(None, [*added, options.get("additional-files")]))
+        return Written(options, {})
 
 
 def open_sumocfg(scenario: Scenario, path: Path) -> Site:
@@ -51,6 +75,9 @@ def open_sumocfg(scenario: Scenario, path: Path) -> Site:
         elif scenario.steps > available:
             resolved["steps"] = available
             notes.append(f"The run has {available} steps, as {path.name} ends at {end_s:g} s.")
+    if drivers := scenario.vehicles.first_set:
+        profile_of_set(scenario.vehicles.first_humans, tuple(drivers.type.items()))  # refuses a faulty one
+        resolved["sumo.step_s"] = drivers.step_s or resolved["sumo.step_s"]
     if "step_s" in scenario.sumo.model_fields_set:
         resolved["sumo.step_s"] = scenario.sumo.step_s
     if scenario.demand != type(scenario.demand)():
@@ -59,8 +86,10 @@ def open_sumocfg(scenario: Scenario, path: Path) -> Site:
     with_types = ",".join(options.get(name, "") for name in ("route-files", "additional-files")).split(",")
     files = [sources[name] for name in with_types if name in sources]
     notes += check_grade(found.net, sections, files, (options | arguments).values())
-    scenario, copies = replace_tables(scenario, resolved), SumocfgFiles(staging, options)
-    return Site(scenario, found, sections, copies, begin_s=begin_s, own_options=options, notes=notes)
+    scenario, faults = with_observations(replace_tables(scenario, resolved), found.net, sections, begin_s)
+    limits = downstream_limits(scenario, sections[-1], begin_s) if scenario.observed else {}
+    copies = SumocfgFiles(staging, options, drivers, sections[-1].downstream, limits)
+    return Site(scenario, found, sections, copies, begin_s=begin_s, own_options=options, notes=notes + faults)
 
 
 def _begin_s(path: Path, options: Options, sources: dict[str, Path]) -> float:

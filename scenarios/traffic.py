@@ -11,9 +11,19 @@ from scenarios.chances import chances
 from scenarios.demand import corrected_flows, counted_flows, scripted_flows
 from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
+from scenarios.observed.site import with_observations, with_room
 from scenarios.profiles import profile_file
 from scenarios.settings import Road, Scenario
-from scenarios.site import EarlyExit, Site, Written, check_grade, check_volumes, choose_sections, survey_users
+from scenarios.site import (
+    EarlyExit,
+    Site,
+    Written,
+    check_grade,
+    check_volumes,
+    choose_sections,
+    downstream_limits,
+    survey_users,
+)
 from sumo_net.build import NET_FILE, binding_distance, build_network
 from sumo_net.find import Net, Survey, survey
 from sumo_net.loops import SIGNS_FILE, Limits, write_speed_signs
@@ -111,7 +121,7 @@ class TrafficFiles:
 
 def open_our_traffic(scenario: Scenario) -> Site:
     """Read or build the road, and work out the flows on it. Nothing is written."""
-    step_s = simulation_step(scenario)
+    scenario, step_s = with_room(scenario), simulation_step(scenario)
     road_files, found = _open_road(scenario.road, step_s)
     sections = choose_sections(found, scenario, scenario.road.net or "The built-in road")
     if scenario.demand.counts and len(sections) > 1:
@@ -119,8 +129,9 @@ def open_our_traffic(scenario: Scenario) -> Site:
 
     chains = list(chains_of(found.net, sections))
     lanes = chains[0].sections[0].mainline_lanes
+    scenario, faults = with_observations(scenario, found.net, sections)
     flows, notes = _flows(scenario, lanes)
-    notes += check_volumes(scenario, chains, flows)
+    notes += faults + check_volumes(scenario, chains, flows)
     hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
         raise InputError(
@@ -128,7 +139,7 @@ def open_our_traffic(scenario: Scenario) -> Site:
         )
     shortened = {"sumo.step_s": step_s} if step_s != scenario.sumo.step_s else {}
     scenario = load_scenario(scenario, {"steps": len(flows.through), **shortened})
-    population, limits = Population.of(scenario), _downstream_limits(scenario, sections[-1])
+    population, limits = Population.of(scenario), downstream_limits(scenario, sections[-1])
     files = TrafficFiles(scenario, road_files, found.net, sections, chains, flows, population, limits)
     _require_open_routes(files)
     drivers = scenario.vehicles.first_set
@@ -155,6 +166,8 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
             "road.sumocfg takes its demand from routes, which only a run on SUMO can tell. "
             "Run it on SUMO (its tables include the ABM), or use road.net with [demand]."
         )
+    if scenario.observed:
+        scenario = open_our_traffic(scenario).scenario
     lanes = scenario.road.mainline_lanes
     if scenario.road.net and (scenario.demand.counts or scenario.demand.volumes):
         lanes = open_our_traffic(scenario).sections[0].mainline_lanes
@@ -182,19 +195,6 @@ def _require_open_routes(files: TrafficFiles) -> None:
     for vehicle_class in files.population.classes:
         for route in routes:
             access.open_lanes(route, vehicle_class)
-
-
-def _downstream_limits(scenario: Scenario, section: Section) -> Limits:
-    lanes, limits = len(section.downstream.lanes), {}
-    for number, given in enumerate(scenario.road.downstream_speeds):
-        if len(given.speed_kmh) not in (1, lanes):
-            raise InputError(
-                f"road.downstream_speeds[{number}].speed_kmh has {len(given.speed_kmh)} speeds. "
-                f"Give one, or one for each of the {lanes} lanes beyond the weave."
-            )
-        speeds = [kmh / 3.6 for kmh in given.speed_kmh] * (lanes // len(given.speed_kmh))
-        limits[given.step * scenario.control.interval_s] = speeds
-    return limits
 
 
 def _open_road(road: Road, step_s: float) -> tuple[RoadFiles, Survey]:

@@ -212,6 +212,13 @@ def mainline_after(net: Net, edge_id: str) -> str | None:
     return max(reversed(branches), key=lambda target: len(links(edge, target))).getID() if branches else None
 
 
+def mainline_before(net: Net, edge_id: str) -> str | None:
+    """The edge that feeds most of this one's lanes."""
+    edge = net.getEdge(edge_id)
+    feeders = _feeders(edge)
+    return max(reversed(feeders), key=lambda source: len(links(source, edge))).getID() if feeders else None
+
+
 def find_weaves(network: str | Path) -> list[dict[str, Any]]:
     """A description of each weaving section in a .net.xml file."""
     return [section.describe() for section in survey(Path(network)).sections]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from sumo_net.binaries import run_program
+from sumo_net.staging import copies_that_mention
 from sumo_net.support.errors import InputError, RunError
 from sumo_net.support.reading import xml_children
 from sumo_net.support.writing import write_text, write_xml
@@ -32,6 +33,7 @@ _OF_A_CAR = (
     "emissionClass guiShape personCapacity maxAccelProfile desAccelProfile"
 )
 _OF_A_HUMAN = ("sigma", "actionStepLength", "startupDelay")
+_DRIVERS_FILE = "drivers.add.xml"
 MAX_TYPES = 10_000
 _OFF_THE_FREEWAY = (
     "pedestrian bicycle moped scooter wheelchair tram rail rail_urban rail_electric rail_fast ship"
@@ -154,6 +156,34 @@ def as_attributes(values: Mapping[str, object]) -> dict[str, str]:
     return {
         key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in values.items()
     }
+
+
+def redrive_copies(folder: Path, attributes: Mapping[str, object]) -> list[str]:
+    """Give these attributes to the human drivers in the copies of a user's files. Returns any file that it adds.
+
+    A heavy vehicle keeps its own size and power, and one with cruise control stays as it is.
+    """
+    cars = profile_of("", attributes).cars[0].vtype.attrib
+    del cars["id"]
+    trucks = {name: value for name, value in cars.items() if name not in _OF_A_CAR.split()}
+    has_default = False
+    for path, root in copies_that_mention(folder, "vType"):
+        for vtype in (one for one in root.iter("vType") if "refId" not in one.attrib):
+            has_default |= vtype.get("id") == SUMO_DEFAULT_TYPE
+            nested = [child for child in vtype if child.tag.startswith("carFollowing-")]
+            own = _cleaned(vtype).attrib
+            if class_of(vtype) in _OFF_THE_FREEWAY.split() or own.get("carFollowModel") in ("ACC", "CACC"):
+                continue
+            for child in nested:
+                vtype.remove(child)
+            vtype.attrib |= own | (trucks if class_of(vtype) in HEAVY_CLASSES else cars)
+        write_xml(path, root)
+    if has_default:
+        return []
+    root = Element("additional")
+    root.append(Element("vType", cars, id=SUMO_DEFAULT_TYPE))
+    write_xml(folder / _DRIVERS_FILE, root)
+    return [_DRIVERS_FILE]
 
 
 def check_with_sumo(profile: Profile, path: Path | str) -> None:

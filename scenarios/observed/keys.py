@@ -65,6 +65,7 @@ class Observed(Settings):
         default=[0, 0.7], min_length=2, max_length=2
     )
     replaces_demand: bool = False
+    boundary: bool = True
     # How the file is read.
     columns: Columns = Columns()
     days: OneOrMore[Name] = Field(default=[], max_length=1000)
@@ -92,9 +93,21 @@ def clock_start_s(scenario: Scenario) -> float | None:
     return (start.seconds - warmup_steps(scenario) * scenario.control.interval_s) % DAY_S
 
 
+def gives_demand(scenario: Scenario) -> bool:
+    """Whether the demand is still to come from the stations."""
+    observed, given = scenario.observed, scenario.demand.model_fields_set
+    has_own = bool(given - {"scale", "weaving", "exit_in_lane_1"})
+    return bool(
+        observed
+        and not scenario.road.sumocfg
+        and (not has_own or (observed.replaces_demand and observed.file))
+    )
+
+
 def warmup_steps(scenario: Scenario) -> int:
     """The road must fill before the first observed period, so there is a warm-up unless the user says otherwise."""
-    if not scenario.observed or scenario.road.sumocfg or "warmup_steps" in scenario.model_fields_set:
+    has_own_clock = scenario.road.sumocfg or scenario.demand.counts
+    if not scenario.observed or has_own_clock or "warmup_steps" in scenario.model_fields_set:
         return scenario.warmup_steps
     steps = round(WARMUP_S / scenario.control.interval_s)
     return min(steps, scenario.steps - 1) if "steps" in scenario.model_fields_set else steps

@@ -24,3 +24,19 @@ class Observations:
     free_speed_kmh: dict[str, float]  # the 85th percentile over the whole file, or NaN
     notes: tuple[str, ...] = ()  # how the file was read
     faults: tuple[str, ...] = ()  # what is wrong with the data, and what was done about it
+
+    @property
+    def periods(self) -> int:
+        return next(iter(self.flow_vph.values())).shape[1]
+
+
+def over_days(values: Floats) -> Floats:
+    """The mean of each period over the days that have it."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
+
+
+def without_gaps(values: Floats) -> Floats:
+    """Interpolated, and held level at either end."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])

@@ -1,0 +1,223 @@
+"""What [observed] settles in a scenario: room for the queue, the run's length, the demand and the boundary."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.counts.options import DAY_S, Moment, parse_moment
+from scenarios.demand_keys import VOLUME_KEYS
+from scenarios.load import load_scenario
+from scenarios.observed import queues
+from scenarios.observed.keys import gives_demand, warmup_steps
+from scenarios.observed.observations import Observations, over_days, without_gaps
+from scenarios.observed.places import Place, place_stations
+from scenarios.observed.volumes import Volumes, work_out_volumes
+from scenarios.settings import Scenario
+from scenarios.site import choose_sections, survey_users
+from sumo_net.find import Net
+from sumo_net.sections import Section
+from sumo_net.support.errors import InputError
+
+UPSTREAM_M, ON_RAMP_M, DOWNSTREAM_M = 2000, 800, 400
+# Vehicles need some way to settle before a station, and must not leave the road on it.
+_BEFORE_STATION_M, _PAST_STATION_M = 500, 100
+
+
+def with_room(scenario: Scenario) -> Scenario:
+    """The keys that a real road needs, where the user left them open. No observation is read."""
+    road, observed = scenario.road, scenario.observed
+    if not observed or road.sumocfg:
+        return scenario
+    if road.net:
+        found = survey_users(Path(road.net), road.approach_length_m)
+        section = only_section(choose_sections(found, scenario, road.net))
+        places = place_stations(scenario, found.net, section).values()
+        weave_m, metres = section.length_m, [(place.way, place.at_m) for place in places]
+    else:
+        if named := [name for name, one in observed.stations.items() if one.edge or one.loops]:
+            raise InputError(
+                f"observed.stations.{named[0]}: an edge and loops belong to your own network. On the built-in "
+                "road, give position_m in metres past the merge gore."
+            )
+        weave_m = road.weave_length_m
+        metres = [(one.ramp or "mainline", one.position_m or 0) for one in observed.stations.values()]
+    mainline, on_ramp = ([0, *(at_m for way, at_m in metres if way == one)] for one in ("mainline", "on"))
+    room = {
+        "arrivals": "natural",
+        "upstream_length_m": max(UPSTREAM_M, _BEFORE_STATION_M + max(road.approach_length_m, -min(mainline))),
+        "on_ramp_length_m": max(ON_RAMP_M, _PAST_STATION_M - min(on_ramp)),
+        "downstream_length_m": max(DOWNSTREAM_M, _PAST_STATION_M + max(mainline) - weave_m),
+    }
+    keys: dict[str, Any] = {
+        f"road.{key}": one for key, one in room.items() if key not in road.model_fields_set
+    }
+    keys["warmup_steps"] = warmup_steps(scenario)
+    if (
+        observed.start
+        and observed.end
+        and "steps" not in scenario.model_fields_set
+        and not scenario.demand.counts
+    ):
+        start, end = parse_moment(observed.start), parse_moment(observed.end)
+        length_s = (end.seconds - start.seconds) % DAY_S or DAY_S
+        keys["steps"] = _steps_for(scenario, length_s)
+    return load_scenario(scenario, keys)
+
+
+def only_section(sections: list[Section]) -> Section:
+    if len(sections) > 1:
+        names = ", ".join(section.name for section in sections[:8])
+        raise InputError(f"[observed] describes one weave. Name it in road.sections; the road has {names}.")
+    return sections[0]
+
+
+def _steps_for(scenario: Scenario, length_s: float) -> int:
+    return warmup_steps(scenario) + math.ceil(length_s / scenario.control.interval_s - 1e-9)
+
+
+@dataclass(frozen=True)
+class ObservedSite:
+    """A scenario's stations on its road, and what they saw."""
+
+    scenario: Scenario
+    section: Section
+    places: dict[str, Place]
+    seen: Observations
+    begin_s: float  # of SUMO's clock
+
+    @classmethod
+    def of(cls, scenario: Scenario, net: Net, sections: list[Section], begin_s: float = 0) -> "ObservedSite":
+        from scenarios.observed.reading import read_observations  # which few scenarios need
+
+        assert scenario.observed
+        section = only_section(sections)
+        places = place_stations(scenario, net, section)
+        return cls(
+            scenario, section, places, read_observations(scenario.observed, section.gore.speed * 3.6), begin_s
+        )
+
+    @property
+    def limit_kmh(self) -> float:
+        return self.section.gore.speed * 3.6
+
+    @property
+    def first_period_s(self) -> float:
+        """On SUMO's clock: the end of the warm-up, or the file's own time where a user's configuration runs then."""
+        scenario = self.scenario
+        interval_s = scenario.control.interval_s
+        if scenario.road.sumocfg and 0 <= self.seen.start_s - self.begin_s < scenario.steps * interval_s:
+            return self.seen.start_s
+        return self.begin_s + scenario.warmup_steps * interval_s
+
+    @property
+    def boundary(self) -> str | None:
+        """The station whose speed is put into the model, and so earns it no credit."""
+        assert self.scenario.observed
+        if not self.scenario.observed.boundary:
+            return None
+        return queues.boundary_station(self.seen, self.places, self.section.length_m, self.limit_kmh)
+
+    def free_speed_kmh(self, station: str) -> float:
+        return queues.free_speed_kmh(self.seen, station, self.limit_kmh)
+
+    def volumes(self) -> Volumes:
+        return work_out_volumes(self.seen, self.places, self.section.length_m)
+
+    def settled(self) -> tuple[Scenario, list[str]]:
+        """The scenario with all that the observations give written out, and the faults of the data."""
+        scenario, seen = self.scenario, self.seen
+        assert scenario.observed
+        keys: dict[str, Any] = {"observed.replaces_demand": False}
+        faults = list(seen.faults)
+        if not scenario.observed.start:
+            keys["observed.start"] = str(Moment("clock" if seen.has_clock else "seconds", seen.start_s))
+        if "steps" not in scenario.model_fields_set and not scenario.demand.counts:
+            keys["steps"] = _steps_for(scenario, seen.periods * seen.period_s)
+        if gives_demand(scenario):
+            volumes = self.volumes()
+            kept = scenario.demand.model_dump(
+                include={"scale", "weaving", "exit_in_lane_1"}, exclude_unset=True
+            )
+            keys |= {"demand": {}} | {
+                f"demand.{key}": one for key, one in (kept | self._demand(volumes)).items()
+            }
+            faults += volumes.faults
+        if "downstream_speeds" not in scenario.road.model_fields_set:
+            keys["road.downstream_speeds"] = self._downstream_speeds()
+        return load_scenario(scenario, keys), faults
+
+    def _step_of(self, period: int, early_s: float = 0) -> int:
+        time_s = self.first_period_s - self.begin_s + period * self.seen.period_s - early_s
+        return max(0, round(time_s / self.scenario.control.interval_s))
+
+    def _demand(self, volumes: Volumes) -> dict[str, Any]:
+        """Each vehicle sets out as long before its count as it takes to reach the station."""
+        assert self.scenario.observed
+        early_s = ((self.scenario.road.upstream_length_m or 0) + volumes.counted_at_m) / (
+            self.limit_kmh / 3.6
+        )
+        mainline, on_ramp, off_ramp = np.round([volumes.mainline, volumes.on_ramp, volumes.off_ramp])
+        off_ramp = np.minimum(off_ramp, mainline + on_ramp)
+        # Until a fit says otherwise, entering drivers are as likely to exit as any others.
+        share = np.clip(
+            off_ramp.sum() / max(1, (mainline + on_ramp).sum()), *self.scenario.observed.ramp_to_ramp_share
+        )
+        both = np.clip(np.round(share * on_ramp), off_ramp - mainline, off_ramp)
+        first, *later = (
+            dict(zip(VOLUME_KEYS, row, strict=True))
+            for row in np.array([mainline, on_ramp, off_ramp, both]).T.tolist()
+        )
+        changes = [
+            {"step": self._step_of(period, early_s), **row} for period, row in enumerate(later, start=1)
+        ]
+        jams = [
+            {"step": self._step_of(begins, early_s)}
+            | ({"end_step": self._step_of(ends, early_s)} if ends < self.seen.periods else {})
+            for begins, ends in self._jams_near(volumes.counted_at_m)
+        ]
+        return {**first, "changes": changes, "jams": jams}
+
+    def _jams_near(self, at_m: float) -> list[tuple[int, int]]:
+        stations = [
+            name
+            for name in queues.with_speeds(self.seen, self.places)
+            if self.places[name].at_m <= self.section.length_m
+        ]
+        if not stations:
+            return []
+        name = min(stations, key=lambda name: abs(self.places[name].at_m - at_m))
+        return queues.spells(
+            queues.is_jammed(over_days(self.seen.speed_kmh[name]), self.free_speed_kmh(name))
+        )
+
+    def _downstream_speeds(self) -> list[dict[str, Any]]:
+        """Drivers keep to a lowered limit as they do to the usual one, so it falls in proportion to their speed."""
+        if not (name := self.boundary):
+            return []
+        speeds, free_kmh = over_days(self.seen.speed_kmh[name]), self.free_speed_kmh(name)
+        slowed = without_gaps(speeds) / free_kmh
+        limits = (
+            np.where(queues.is_jammed(speeds, free_kmh), slowed.clip(max=1), 1)
+            * self.section.downstream.speed
+            * 3.6
+        )
+        return [
+            {"step": self._step_of(period) if period else 0, "speed_kmh": max(1, round(float(kmh), 1))}
+            for period, kmh in enumerate(limits)
+            if not period or kmh != limits[period - 1]
+        ]
+
+
+def with_observations(
+    scenario: Scenario, net: Net, sections: list[Section], begin_s: float = 0
+) -> tuple[Scenario, list[str]]:
+    """`ObservedSite.settled`. A scenario that is settled already, or has no file, reads nothing."""
+    has_file = bool(scenario.observed and scenario.observed.file)
+    if gives_demand(scenario) and not has_file:
+        raise InputError("The scenario has stations and no demand. Name their data in observed.file.")
+    if not has_file or ("downstream_speeds" in scenario.road.model_fields_set and not gives_demand(scenario)):
+        return scenario, []
+    return ObservedSite.of(scenario, net, sections, begin_s).settled()
