@@ -67,27 +67,43 @@ def find(
 def hcm(
     context: typer.Context,
     length_m: Annotated[float, typer.Option(help="From gore to gore.")],
-    mainline_lanes: Annotated[int, typer.Option(help="Without the auxiliary lane.")],
+    mainline_lanes: Annotated[int, typer.Option(help="Upstream of the on-ramp.")],
     speed_kmh: Annotated[float, typer.Option(help="The free-flow speed.")],
     mainline_vph: Annotated[float, typer.Option(help="All lanes, upstream of the on-ramp.")],
     on_ramp_vph: Annotated[float, typer.Option(help="All that enter.")],
     off_ramp_vph: Annotated[float, typer.Option(help="All that exit.")],
     ramp_to_ramp_vph: Annotated[float, typer.Option(help="Part of both ramps' flows.")] = 0,
     truck_share: Annotated[float, typer.Option(help="From 0 to 1.")] = 0,
+    on_ramp_lanes: Annotated[int, typer.Option(help="The weave has these and the mainline's.")] = 1,
+    off_ramp_lanes: int = 1,
+    lanes_after: Annotated[
+        int | None, typer.Option(help="The mainline's past the exit; as before by default.")
+    ] = None,
+    two_sided: Annotated[bool, typer.Option("--two-sided", help="The ramps are on opposite sides.")] = False,
+    peak_hour_factor: Annotated[
+        float, typer.Option(help="The hour's flow over that of its busiest 15 minutes.")
+    ] = 1,
+    terrain: Annotated[str, typer.Option(help="level or rolling.")] = "level",
+    interchanges_per_mile: Annotated[
+        float, typer.Option(help="Within 3 miles each way. Only edition 7 uses it.")
+    ] = 1,
+    edition: Annotated[str, typer.Option(help="7 or 7.1.")] = "7",
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object.")] = False,
 ) -> None:
     """Give a weave's capacity, speed, density and level of service by the Highway Capacity Manual."""
-    from sumo_net.hcm import EDITION, analyse_weave
+    from sumo_net.hcm import analyse_weave
 
     result = analyse_weave(**_options(context, but="as_json"))
     if as_json:
         figures = ("capacity_vph", "speed_kmh", "density_pc_km_lane", "los", "volume_to_capacity")
         print(
-            to_json(asdict(result) | dict.fromkeys(() if result.is_weave else figures) | {"method": EDITION})
+            to_json(
+                asdict(result) | dict.fromkeys(() if result.is_weave else (*figures, "capacity_pc_h_lane"))
+            )
         )
     elif result.is_weave:
         print(
-            f"{EDITION}\n"
+            f"{result.method}\n"
             f"Capacity          {result.capacity_vph:,.0f} veh/h; demand is {result.volume_to_capacity:.0%} of it\n"
             f"Speed             {result.speed_kmh:.1f} km/h\n"
             f"Density           {result.density_pc_km_lane:.1f} passenger cars per km and lane\n"

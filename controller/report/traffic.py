@@ -44,7 +44,7 @@ def manual_note(manual: ManualFigures | None) -> str:
     if manual is None:
         return (
             f"{grades} The Highway Capacity Manual's figures are left out, as we apply its method only to a weave "
-            "within its range of length and speed, with one auxiliary lane between two one-lane ramps."
+            "within its range of length and speed."
         )
     return (
         f"{grades} The manual is the {EDITION}, applied to the mean volumes that passed. In a jam, fewer pass "

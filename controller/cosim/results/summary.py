@@ -42,7 +42,7 @@ MOVEMENTS = ("through", "enter", "exit", "lane2")
 _WHY_MISSING = {
     **{one.name: one.why_missing for one in MEASURES.values() if one.why_missing},
     "stay_share_ci": f"An interval needs through vehicles in {FEWEST_STEPS} of the steps that the share covers.",
-    "hcm": "The capacity manual's method is for a short weave with traffic, one auxiliary lane and one-lane ramps.",
+    "hcm": "The capacity manual's method needs traffic, and a section that is short enough to be a weave.",
 }
 
 

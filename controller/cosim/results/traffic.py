@@ -16,7 +16,7 @@ from controller.cosim.results.fields import ManualFigures, QueueFigures, Traffic
 from controller.cosim.sensing.queues import LOOK_EVERY_S
 from controller.measures import JAM_SPEED_RATIO
 from scenarios.plan import Clock
-from sumo_net.hcm import analyse_weave, level_of_service
+from sumo_net.hcm import analyse_section, level_of_service
 from sumo_net.support.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
@@ -161,17 +161,8 @@ def _volumes(record: SectionRecord, clock: Clock, measured_s: float) -> Volumes:
 
 
 def _by_the_manual(record: SectionRecord, volumes: Volumes) -> ManualFigures | None:
-    """The method is for the simple kind of weave, on a section short enough to be one."""
-    section = record.section
-    if not section.is_simple:
-        return None
     try:
-        found = analyse_weave(
-            length_m=section.length_m,
-            mainline_lanes=section.mainline_lanes,
-            speed_kmh=3.6 * section.weave[0].speed,
-            **volumes,
-        )
+        found = analyse_section(record.section, 3.6 * record.section.weave[0].speed, **volumes)
     except InputError:  # no traffic, or a road outside the method's range
         return None
     if not found.is_weave:

@@ -22,7 +22,7 @@ from scenarios.load import replace_tables
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import Scenario
 from scenarios.unused import changed_keys
-from sumo_net.hcm import analyse_weave
+from sumo_net.hcm import analyse_section
 from sumo_net.routes import Flows
 from sumo_net.support.errors import InputError
 
@@ -128,15 +128,9 @@ def _steady_demand(scenario: Scenario, flows: Flows, shares: Volumes, total_vph:
 
 def _by_the_manual(plan: Plan, shares: Volumes) -> tuple[float | None, list[str]]:
     section = plan.layout.sections[0]
-    if not section.is_simple:
-        return None, [
-            "The manual's method is for one auxiliary lane between one-lane ramps, so it gives no figure."
-        ]
     speed_kmh = round(3.6 * section.weave[0].speed, 1)
     try:
-        found = analyse_weave(
-            length_m=section.length_m, mainline_lanes=section.mainline_lanes, speed_kmh=speed_kmh, **shares
-        )
+        found = analyse_section(section, speed_kmh, **shares)
     except InputError as error:
         return None, [f"The manual's method gives no figure for this road: {error}"]
     return found.capacity_vph if found.is_weave else None, list(found.notes)
