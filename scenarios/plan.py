@@ -1,5 +1,6 @@
 """A scenario, resolved once into a frozen plan. Each stage of a run is handed its own part of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensin
 from scenarios.site import Options, Site, SiteFiles, Written
 from scenarios.sumocfg import open_sumocfg
 from scenarios.traffic import mean_load, open_our_traffic
+from sumo_net.chains import Chain
 from sumo_net.find import Net
 from sumo_net.loops import LOOPS_FILE, write_loops
 from sumo_net.options import parse_arguments
 from sumo_net.routes import Flows
-from sumo_net.sections import Section
+from sumo_net.sections import Section, Stretch
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,17 @@ class Layout:
     sections: list[Section]
     own_routes: bool  # the user's routes drive, and may start vehicles anywhere
     file: str  # the network's file name, for messages
+    chains: Sequence[Chain] = ()  # the ways of the traffic that we make
+
+    def starts(self, section: Section) -> dict[str, Stretch]:
+        """Where our traffic for this section starts, by the key that moves it."""
+        found = {}
+        for chain in self.chains:
+            if chain.sections[0] is section:
+                found["road.upstream_length_m"] = chain.way_in.start
+            if section.name in chain.ramps:
+                found["road.on_ramp_length_m"] = chain.ramps[section.name].start
+        return found
 
 
 @dataclass(frozen=True)
@@ -170,7 +183,7 @@ def make_plan(scenario: Scenario) -> Plan:
     if scenario.fleet.adaptive and scenario.control.feedback == "measured":
         notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
     clock, conditions = Clock.of(scenario, site.begin_s), _conditions(site)
-    layout = Layout(site.road.net, site.sections, own_routes=site.flows is None, file=site.road.file)
+    layout = Layout(site.road.net, site.sections, site.flows is None, site.road.file, site.chains)
     drivers = scenario.vehicles.first_set
     arguments = parse_arguments([*(drivers.sumo_args if drivers else ()), *scenario.sumo.args])
     return Plan(

@@ -9,9 +9,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from scenarios.settings import Scenario
+from sumo_net.chains import Chain
 from sumo_net.find import Net, Survey, survey
 from sumo_net.loops import Limits
-from sumo_net.routes import Chain, Flows
+from sumo_net.routes import Flows
 from sumo_net.sections import Section
 from sumo_net.support.errors import InputError, suggest
 from sumo_net.support.reading import open_xml
@@ -57,6 +58,7 @@ class Site:
     begin_s: float = 0.0
     own_options: Mapping[str, str] = field(default_factory=dict)  # those of the user's configuration
     notes: list[str] = field(default_factory=list)
+    chains: list[Chain] = field(default_factory=list)  # of the traffic that we make
 
 
 def choose_sections(found: Survey, scenario: Scenario, source: str) -> list[Section]:
@@ -100,11 +102,10 @@ def check_volumes(scenario: Scenario, chains: list[Chain], flows: Flows) -> list
     as_volumes = bool(demand.volumes or demand.counts)
     lanes = chains[0].sections[0].mainline_lanes
     for chain in chains:
-        first = chain.sections[0]
-        filled = min(len(first.approach[0].lanes), first.mainline_lanes)
+        first, filled = chain.sections[0], chain.filled
         if as_volumes and not np.allclose(flows.mainline(filled), flows.mainline(lanes)):
             advice = (
-                "Lower road.approach_length_m, so that traffic starts where the road has its full width"
+                "Set road.upstream_length_m, or lower road.approach_length_m until the road has its full width"
                 if filled < first.mainline_lanes
                 else "Name the weaves of one road in road.sections"
             )

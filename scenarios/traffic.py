@@ -1,11 +1,7 @@
 """Traffic that we make from a scenario's demand, on the built-in road or on a user's network."""
 
-import functools
-import inspect
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from scenarios.chances import chances
 from scenarios.demand import corrected_flows, counted_flows, scripted_flows
@@ -13,44 +9,26 @@ from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
 from scenarios.observed.site import with_observations, with_room
 from scenarios.profiles import profile_file
-from scenarios.settings import Road, Scenario
+from scenarios.roads import RoadFiles, open_road
+from scenarios.settings import Scenario
 from scenarios.site import (
     EarlyExit,
     Site,
     Written,
     check_grade,
     check_volumes,
-    choose_sections,
     downstream_limits,
-    survey_users,
 )
-from sumo_net.build import NET_FILE, binding_distance, build_network
-from sumo_net.find import Net, Survey, survey
+from sumo_net.chains import Chain
+from sumo_net.find import Net
 from sumo_net.loops import SIGNS_FILE, Limits, write_speed_signs
 from sumo_net.route_file import Access, place_vehicles, write_route_file
-from sumo_net.routes import ROUTES_FILE, Chain, Flows, Traffic, Trip, chains_of
+from sumo_net.routes import ROUTES_FILE, Flows, Traffic, Trip
 from sumo_net.sections import Section
-from sumo_net.staging import Staging
 from sumo_net.support.errors import InputError
-from sumo_net.support.writing import write_bytes
 
 MAX_VEHICLES = 2_000_000
 _SUBLANE_WIDTH_M = 0.8
-_SHAPE_KEYS = set(inspect.signature(build_network).parameters) - {"folder"}
-
-
-@dataclass(frozen=True)
-class RoadFiles:
-    """The network: a user's, to be copied, or the built-in one's files."""
-
-    staging: Staging
-    built: dict[str, bytes]
-    net_file: str
-
-    def write(self, folder: Path) -> None:
-        self.staging.write(folder)
-        for name, data in self.built.items():
-            write_bytes(folder / name, data)
 
 
 @dataclass(frozen=True)
@@ -115,23 +93,24 @@ class TrafficFiles:
         """Starting a step's drive down the road lets more vehicles in, but none may start beyond the first loop."""
         return all(
             section.start_m > 2 * section.approach[0].speed * self.scenario.sumo.step_s
-            for section in self.sections
+            for chain in self.chains
+            if len(chain.way_in.edges) == len(chain.sections[0].approach)
+            for section in chain.sections
         )
 
 
 def open_our_traffic(scenario: Scenario) -> Site:
     """Read or build the road, and work out the flows on it. Nothing is written."""
     scenario, step_s = with_room(scenario), simulation_step(scenario)
-    road_files, found = _open_road(scenario.road, step_s)
-    sections = choose_sections(found, scenario, scenario.road.net or "The built-in road")
+    road = open_road(scenario, step_s)
+    found, sections, chains = road.found, road.sections, road.chains
     if scenario.demand.counts and len(sections) > 1:
         raise InputError("demand.counts describes one section. Name it in road.sections.")
 
-    chains = list(chains_of(found.net, sections))
     lanes = chains[0].sections[0].mainline_lanes
     scenario, faults = with_observations(scenario, found.net, sections)
     flows, notes = _flows(scenario, lanes)
-    notes += faults + check_volumes(scenario, chains, flows)
+    notes += [*road.notes, *faults, *check_volumes(scenario, chains, flows)]
     hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
         raise InputError(
@@ -140,7 +119,7 @@ def open_our_traffic(scenario: Scenario) -> Site:
     shortened = {"sumo.step_s": step_s} if step_s != scenario.sumo.step_s else {}
     scenario = load_scenario(scenario, {"steps": len(flows.through), **shortened})
     population, limits = Population.of(scenario), downstream_limits(scenario, sections[-1])
-    files = TrafficFiles(scenario, road_files, found.net, sections, chains, flows, population, limits)
+    files = TrafficFiles(scenario, road.files, found.net, sections, chains, flows, population, limits)
     _require_open_routes(files)
     drivers = scenario.vehicles.first_set
     types = [] if drivers else [profile_file(scenario.vehicles.first_humans)]
@@ -150,7 +129,7 @@ def open_our_traffic(scenario: Scenario) -> Site:
             "Delay is measured against the limit in force, so it leaves out the time that "
             "road.downstream_speeds costs beyond the weave. Travel time includes it."
         )
-    return Site(scenario, found, sections, files, _as_driven(flows, scenario), notes=notes)
+    return Site(scenario, found, sections, files, _as_driven(flows, scenario), notes=notes, chains=chains)
 
 
 def mean_load(flows: Flows) -> dict[str, float]:
@@ -195,23 +174,3 @@ def _require_open_routes(files: TrafficFiles) -> None:
     for vehicle_class in files.population.classes:
         for route in routes:
             access.open_lanes(route, vehicle_class)
-
-
-def _open_road(road: Road, step_s: float) -> tuple[RoadFiles, Survey]:
-    staging = Staging()
-    if road.net:
-        files = RoadFiles(staging, {}, staging.add(Path(road.net)))
-        return files, survey_users(Path(road.net), road.approach_length_m)
-    built, found = _built_in(step_s, **road.model_dump(include=_SHAPE_KEYS))
-    return RoadFiles(staging, built, NET_FILE), found
-
-
-@functools.lru_cache(maxsize=16)
-def _built_in(step_s: float, **shape: Any) -> tuple[dict[str, bytes], Survey]:
-    """Kept for the process, as a batch runs one road many times."""
-    with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
-        network = build_network(Path(scratch), **shape)
-        files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
-        found = survey(network, binding_distance(shape["approach_length_m"], shape["speed_kmh"], step_s))
-    found.sections.sort(key=lambda section: (len(section.name), section.name))
-    return files, found

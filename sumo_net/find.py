@@ -48,7 +48,7 @@ class Survey:
 
 def survey(path: Path, approach_m: float = 600) -> Survey:
     """Every weave in the network, each with up to `approach_m` of ramp-free approach."""
-    net = _read_network(path)
+    net = read_network(path)
     roundabouts = {edge for roundabout in net.getRoundabouts() for edge in roundabout.getEdges()}
     sections, rejected = [], {}
     for edge in net.getEdges(withInternal=False):
@@ -63,7 +63,7 @@ def survey(path: Path, approach_m: float = 600) -> Survey:
     return Survey(net, sections, rejected, path.name)
 
 
-def _read_network(path: Path) -> Net:
+def read_network(path: Path) -> Net:
     import sumolib
 
     require_file(path, MAX_NETWORK_MB)
@@ -217,6 +217,27 @@ def mainline_before(net: Net, edge_id: str) -> str | None:
     edge = net.getEdge(edge_id)
     feeders = _feeders(edge)
     return max(reversed(feeders), key=lambda source: len(links(source, edge))).getID() if feeders else None
+
+
+def ramp_before(net: Net, edge_id: str) -> str | None:
+    """The same up a ramp, which begins where it leaves an intersection."""
+    if (name := mainline_before(net, edge_id)) is None:
+        return None
+    edge, source = net.getEdge(edge_id), net.getEdge(name)
+    meets_others = len(_feeders(edge)) > 1 or len(_branches(source)) > 1
+    is_crossing = any(_turns(one, edge) for one in _feeders(edge)) or has_red_light(net, name)
+    return None if meets_others and is_crossing else name
+
+
+def has_red_light(net: Net, edge_id: str) -> bool:
+    edge = net.getEdge(edge_id)
+    return _stopped_by_light(net, edge, motor_lanes(edge))
+
+
+def is_dead_start(net: Net, edge_id: str) -> bool:
+    """Whether the network begins with this edge: no road leads to its start, but for its own other direction."""
+    edge = net.getEdge(edge_id)
+    return all(other.getFromNode() is edge.getToNode() for other in edge.getFromNode().getIncoming())
 
 
 def find_weaves(network: str | Path) -> list[dict[str, Any]]:

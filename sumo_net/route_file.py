@@ -20,7 +20,7 @@ _HEADWAY_S = 1.5
 
 
 class Start(NamedTuple):
-    """A trip, as SUMO is told of it. `lane` is None on a ramp, where SUMO picks it."""
+    """A trip, as SUMO is told of it. `lane` is None on a ramp of one lane."""
 
     trip: Trip
     kind: Kind
@@ -43,7 +43,7 @@ def place_vehicles(
         lanes = [lane for lane in trip.start.lanes if lane.index in needs_carpool]
         lanes = lanes or [lane for lane in trip.start.across if lane.index in needs_carpool]
         if trip.lane is None:
-            lane = None
+            lane = chooser.take(lanes, trip.depart_s) if len(trip.start.lanes) > 1 else None
         elif not natural:
             lane = trip.lane if trip.lane.index in needs_carpool else trip.lane.nearest(lanes)
         elif trip.movement == "exit":
@@ -56,7 +56,7 @@ def place_vehicles(
 
 
 def _movement(trip: Trip, lane: Lane | None) -> str:
-    if lane is None:
+    if trip.lane is None:
         return "ramp_to_ramp" if trip.movement == "ramp_to_ramp" else "enter"
     if trip.movement == "exit" and trip.leaves:
         return "exit"

@@ -1,18 +1,15 @@
 """Random (Poisson) traffic for one weave or a chain of them: who sets out when, and by which route."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sumo_net.find import Net, mainline_after
-from sumo_net.sections import Lane, Section, Stretch
+from sumo_net.chains import Chain
+from sumo_net.sections import LANE_1, LANE_2, Lane, Section, Stretch
 
 ROUTES_FILE = "weave.rou.xml"
-_RUN_OUT_M = 200
-_MAX_CHAIN_EDGES = 1000
 
 
 @dataclass(frozen=True)
@@ -66,14 +63,6 @@ class Trip(NamedTuple):
     leaves: bool  # from the mainline by an off-ramp, here or at a later section
 
 
-@dataclass(frozen=True)
-class Chain:
-    """Sections that follow one another on `mainline`, a list of edges."""
-
-    sections: list[Section]
-    mainline: list[str]
-
-
 class Traffic:
     """Every trip of a run, and a name for each route.
 
@@ -88,12 +77,12 @@ class Traffic:
         self._flows, self._interval_s, self._weaving = flows, interval_s, weaving
         self._rng = np.random.default_rng([seed, 0])
         for chain in chains:
-            first, start = chain.sections[0], chain.sections[0].approach[0]
-            self._add_stream(chain, first, "through", flows.through, start.lane_1)
-            self._add_stream(chain, first, "exit", flows.exit, start.lane_2)
-            self._add_stream(chain, first, "lane2", flows.lane2, start.lane_2)
-            for lane in start.outer_lanes[: len(first.gore.outer_lanes)]:
-                self._add_stream(chain, first, "lane2", flows.outer, lane)
+            first = chain.sections[0]
+            self._add_stream(chain, first, "through", flows.through, chain.start_lane(LANE_1))
+            self._add_stream(chain, first, "exit", flows.exit, chain.start_lane(LANE_2))
+            self._add_stream(chain, first, "lane2", flows.lane2, chain.start_lane(LANE_2))
+            for number in range(LANE_2 + 1, chain.filled + 1):
+                self._add_stream(chain, first, "lane2", flows.outer, chain.start_lane(number))
             for section in chain.sections:
                 self._add_stream(chain, section, "enter", flows.enter, None)
         # Last, so that the other vehicles of a seed are the same with and without these.
@@ -124,42 +113,11 @@ class Traffic:
             exits = [joins] * len(exits)
         elif movement in ("exit", "ramp_to_ramp"):
             exits = [section] * len(exits)
-        routes = [_route(chain, joins, leaves) for leaves in exits]
+        routes = [chain.route(joins, leaves) for leaves in exits]
         for route in routes:
             self.routes.setdefault(route, f"route{len(self.routes)}")
 
-        start = section.entrance if joins else section.approach[0]
+        start = (chain.ramps[section.name] if joins else chain.way_in).start
         for time, choice in zip(times.tolist(), leaves_at.tolist(), strict=True):
             name, leaves = f"v{len(self.trips)}", exits[choice] is not joins and exits[choice] is not None
             self.trips.append(Trip(name, time, routes[choice], start, lane, section.name, movement, leaves))
-
-
-def _route(chain: Chain, joins: Section | None, leaves: Section | None) -> tuple[str, ...]:
-    edges = chain.mainline
-    if leaves is not None:
-        edges = [*edges[: edges.index(leaves.edges[-1]) + 1], leaves.exit.edge]
-    if joins is not None:
-        edges = [joins.entrance.edge, *edges[edges.index(joins.name) :]]
-    return tuple(edges)
-
-
-def chains_of(net: Net, sections: list[Section]) -> Iterator[Chain]:
-    """The sections, grouped by the mainline that they are on."""
-    onward = {section.name: _mainline_from(net, section) for section in sections}
-    waiting = sorted(sections, key=lambda section: -len(onward[section.name]))
-    while waiting:
-        edges = onward[waiting[0].name]
-        members = sorted((s for s in waiting if s.name in edges), key=lambda s: edges.index(s.name))
-        waiting = [section for section in waiting if section not in members]
-        end, run_out_m = edges.index(members[-1].edges[-1]) + 1, 0.0
-        while end < len(edges) and run_out_m < _RUN_OUT_M:
-            run_out_m += net.getEdge(edges[end]).getLength()
-            end += 1
-        yield Chain(members, edges[:end])
-
-
-def _mainline_from(net: Net, section: Section) -> list[str]:
-    edges = [*(stretch.edge for stretch in section.approach), *section.edges, section.downstream.edge]
-    while len(edges) < _MAX_CHAIN_EDGES and (edge := mainline_after(net, edges[-1])) and edge not in edges:
-        edges.append(edge)
-    return edges

@@ -231,14 +231,14 @@ def lay_out(
 
     mainline, at_m = [], -sum(part.edge.getLength() for part in approach)
     for part in (*approach, *weave, downstream):
-        mainline.append(_stretch(part, at_m, outward, LANE_1, in_weave=part in weave))
+        mainline.append(stretch_of(part, at_m, outward, LANE_1, in_weave=part in weave))
         at_m += part.edge.getLength()
     *before, beyond = mainline
-    on_ramp = _stretch(entrance, -entrance.edge.getLength(), outward, None, is_ramp=True)
+    on_ramp = stretch_of(entrance, -entrance.edge.getLength(), outward, None, is_ramp=True)
     # Past the diverge the mainline is numbered from 1 again, and the off-ramp lies beside it.
     across_the_road = beyond.lanes[-1].number + 1 if _side_of(*leading) != outward else None
     length_m = sum(part.edge.getLength() for part in weave)
-    off_ramp = _stretch(exit_, length_m, outward, across_the_road, is_ramp=True)
+    off_ramp = stretch_of(exit_, length_m, outward, across_the_road, is_ramp=True)
 
     last_lanes = {lane.index: lane for lane in before[-1].across}
     for exits, end in ((False, downstream), (True, exit_)):
@@ -261,7 +261,7 @@ def _side_of(mainline: set[int], ramp: set[int]) -> int:
     return LEFT if (min(mainline), max(mainline)) >= (min(ramp), max(ramp)) else RIGHT
 
 
-def _stretch(
+def stretch_of(
     part: Part,
     start_m: float,
     outward: int,
