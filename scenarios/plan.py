@@ -14,12 +14,12 @@ from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensin
 from scenarios.site import Options, Site, SiteFiles, Written
 from scenarios.sumocfg import open_sumocfg
 from scenarios.traffic import mean_load, open_our_traffic
-from sumo_net.chains import Chain
+from sumo_net.chains import Chain, Way
 from sumo_net.find import Net
 from sumo_net.loops import LOOPS_FILE, write_loops
 from sumo_net.options import parse_arguments
 from sumo_net.routes import Flows
-from sumo_net.sections import Section, Stretch
+from sumo_net.sections import Section
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,12 @@ class Layout:
     file: str  # the network's file name, for messages
     chains: Sequence[Chain] = ()  # the ways of the traffic that we make
 
-    def starts(self, section: Section) -> dict[str, Stretch]:
-        """Where our traffic for this section starts, by the key that moves it."""
-        found = {}
+    def ways_to(self, section: Section) -> tuple[Way | None, Way | None]:
+        """Where our traffic starts before this section: on the mainline, if it is the first, and on its on-ramp."""
         for chain in self.chains:
-            if chain.sections[0] is section:
-                found["road.upstream_length_m"] = chain.way_in.start
             if section.name in chain.ramps:
-                found["road.on_ramp_length_m"] = chain.ramps[section.name].start
-        return found
+                return chain.way_in if chain.sections[0] is section else None, chain.ramps[section.name]
+        return None, None
 
 
 @dataclass(frozen=True)

@@ -89,14 +89,14 @@ def _missing_m(road: OpenRoad, reach: Reach) -> dict[str, float]:
     return {
         way.edges[0]: max(math.ceil(wanted_m - way.length_m), _LEAST_ADDED_M)
         for _, wanted_m, _, way in _ways(road, reach)
-        if way.length_m < wanted_m and is_dead_start(road.found.net, way.edges[0])
+        if way.length_m < wanted_m - 1 and is_dead_start(road.found.net, way.edges[0])
     }
 
 
 def _reach_notes(road: OpenRoad, reach: Reach) -> Iterator[str]:
     net = road.found.net
     for key, wanted_m, section, way in _ways(road, reach):
-        if way.length_m < wanted_m:
+        if way.length_m < wanted_m - 1:
             yield (
                 f"road.{key} asks for {wanted_m:g} m, but traffic starts {way.length_m:.0f} m before "
                 f"'{section.name}', as its road begins with '{way.edges[0]}'. A longer queue waits off the road."

@@ -9,6 +9,7 @@ from sumo_net.sections import LANE_1, Lane, Part, Section, Stretch, links, motor
 
 _RUN_OUT_M = 200
 _MAX_CHAIN_EDGES = 1000
+_LEAST_SPARE_M = 25  # nearer an edge's start, a long vehicle would stand out behind it
 
 
 class Reach(NamedTuple):
@@ -24,10 +25,11 @@ class Way(NamedTuple):
 
     edges: tuple[str, ...]
     start: Stretch
+    from_m: float = 0.0  # along that edge
 
     @property
     def length_m(self) -> float:
-        return -self.start.start_m
+        return -self.start.start_m - self.from_m
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Chain:
     ramps: dict[str, Way]  # each section's on-ramp, by the section's name
     filled: int  # the lanes at the first gore whose demand is drawn
     run_out_m: float  # past the last diverge gore
+    shared_ramps: dict[str, float]  # on these off-ramps, trips end after so many metres
 
     def start_lane(self, number: int) -> Lane:
         """Where the traffic for this mainline lane starts."""
@@ -57,10 +60,13 @@ class Chain:
 
 
 def chains_of(net: Net, sections: list[Section], reach: Reach = Reach()) -> Iterator[Chain]:  # noqa: B008
-    """The sections, grouped by the mainline that they are on. Routes are of whole edges, and stay in the network."""
+    """The sections, grouped by the mainline that they are on."""
     onward = {section.name: _mainline_from(net, section) for section in sections}
     waiting = sorted(sections, key=lambda section: -len(onward[section.name]))
-    woven = {edge for section in sections for edge in section.edges}
+    woven = {edge for section in sections for edge in (*section.edges, section.exit.edge)}
+    # A cloverleaf's loop leaves one weave and joins another. The traffic of each gets one half of it.
+    entrances = {section.entrance.edge for section in sections}
+    shared = {one.exit.edge: one.exit.length_m / 2 for one in sections if one.exit.edge in entrances}
     while waiting:
         edges = onward[waiting[0].name]
         members = sorted((s for s in waiting if s.name in edges), key=lambda s: edges.index(s.name))
@@ -78,10 +84,12 @@ def chains_of(net: Net, sections: list[Section], reach: Reach = Reach()) -> Iter
             one.name: _way_back(net, one, (one.entrance,), ramp_before, reach.on_ramp_length_m, taken)
             for one in members
         }
+        for name, way in ramps.items():
+            ramps[name] = way._replace(from_m=shared.get(way.edges[0], way.from_m))
         filled = first.mainline_lanes
         if not reach.upstream_length_m:
             filled = min(filled, len(way_in.start.lanes))
-        yield Chain(members, mainline, way_in, ramps, filled, run_out_m)
+        yield Chain(members, mainline, way_in, ramps, filled, run_out_m, shared)
 
 
 def _mainline_from(net: Net, section: Section) -> list[str]:
@@ -114,4 +122,5 @@ def _way_back(
         lanes = [*feeding, *others[: max(0, width - len(feeding))]]
         start = stretch_of(Part(edge, lanes), start.start_m - edge.getLength(), section.outward, LANE_1)
         edges.insert(0, name)
-    return Way(tuple(edges), start)
+    spare_m = -start.start_m - wanted_m if wanted_m and start is not known[0] else 0.0
+    return Way(tuple(edges), start, spare_m if spare_m > _LEAST_SPARE_M else 0.0)

@@ -79,6 +79,8 @@ def write_route_file(
     }
     for trip, kind, lane, _ in starts:
         start = f'depart="{trip.depart_s:.2f}" departLane="{"best" if lane is None else lane.index}" departSpeed="avg"'
+        start += f' departPos="{trip.from_m:.2f}"' if trip.from_m else ""
+        start += f' arrivalPos="{trip.to_m:.2f}"' if trip.to_m else ""
         lines.append(f'    <vehicle id="{trip.name}"{type_of[kind]} route="{routes[trip.route]}" {start}/>')
     write_text(folder / ROUTES_FILE, "\n".join([*lines, "</routes>\n"]))
 

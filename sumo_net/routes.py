@@ -61,6 +61,8 @@ class Trip(NamedTuple):
     section: str
     movement: str  # through, exit, lane2, enter or ramp_to_ramp
     leaves: bool  # from the mainline by an off-ramp, here or at a later section
+    from_m: float = 0.0  # along its first edge
+    to_m: float | None = None  # along its last, if it ends before that does
 
 
 class Traffic:
@@ -117,7 +119,9 @@ class Traffic:
         for route in routes:
             self.routes.setdefault(route, f"route{len(self.routes)}")
 
-        start = (chain.ramps[section.name] if joins else chain.way_in).start
+        _, start, from_m = chain.ramps[section.name] if joins else chain.way_in
         for time, choice in zip(times.tolist(), leaves_at.tolist(), strict=True):
             name, leaves = f"v{len(self.trips)}", exits[choice] is not joins and exits[choice] is not None
-            self.trips.append(Trip(name, time, routes[choice], start, lane, section.name, movement, leaves))
+            route = routes[choice]
+            ends = from_m, chain.shared_ramps.get(route[-1])
+            self.trips.append(Trip(name, time, route, start, lane, section.name, movement, leaves, *ends))

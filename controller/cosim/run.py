@@ -21,7 +21,6 @@ from controller.cosim.results.tables import steps_table, vehicles_table
 from controller.cosim.results.warnings import silence_warnings
 from controller.cosim.sensing.pictures import MAX_SECTIONS, Pictures, Tracks
 from controller.cosim.sensing.queues import Queues
-from controller.cosim.sensing.road_start import RoadStart
 from controller.cosim.sensing.scene import Scene
 from controller.cosim.simulator.connection import Backend, Sumo, connect
 from controller.cosim.simulator.early_exits import EarlyExits
@@ -131,9 +130,8 @@ class _Run:
             rng = np.random.default_rng([plan.rules.seed, 3, scene.record.number])
             host = Host(self._strategy, self._parameters, rng)
             scene.record.wants_vehicles = host.on_vehicle is not None
-            scene.record.observers.append(RoadStart(scene, plan.layout.starts(scene.section)))
             sections.append(SectionControl(scene, host, options.get("gui", False)))
-            scene.record.observers.append(Queues(scene, plan.layout.net))
+            scene.record.observers.append(Queues(scene, plan.layout))
         for scene in scenes[:MAX_SECTIONS]:
             if options["pictures"]:
                 scene.record.observers.append(Pictures(scene))

@@ -1,4 +1,4 @@
-"""The queues before a weave: on the freeway, as far upstream as the network goes, and on the on-ramp.
+"""The queues before a weave: on the freeway, as far upstream as there is traffic, and on the on-ramp.
 
 A freeway's queue rolls, so a vehicle is in one if it is slow, and need not stand.
 """
@@ -11,6 +11,8 @@ from controller.cosim.records import Queue
 from controller.cosim.sensing.scene import Scene
 from controller.cosim.simulator.connection import Sumo
 from controller.measures import JAM_SPEED_RATIO
+from scenarios.plan import Layout
+from sumo_net.chains import Way
 from sumo_net.find import Net
 from sumo_net.sections import Edge, Stretch, links
 
@@ -23,10 +25,12 @@ _AT_START_M = 15.0  # no further vehicle fits behind the last
 class Queues(Observer):
     """Notes the longest queue on each of the two roads, at regular times after the warm-up."""
 
-    def __init__(self, scene: Scene, net: Net) -> None:
-        section, self._record = scene.section, scene.record
+    def __init__(self, scene: Scene, layout: Layout) -> None:
+        section, net, self._record = scene.section, layout.net, scene.record
         freeway = _back_from(net, [*section.approach, *section.weave], through_junctions=True)
         ramp = _back_from(net, [section.entrance], through_junctions=False)
+        self._ways = layout.ways_to(section)
+        freeway, ramp = _driven(freeway, self._ways[0]), _driven(ramp, self._ways[1])
         self._freeway = _Road(scene.sumo, freeway, -section.approach_m)
         self._ramp = _Road(scene.sumo, ramp, ramp[-1].start_m)
         self._next_look_s = scene.clock.measured_from_s
@@ -36,12 +40,34 @@ class Queues(Observer):
             self._next_look_s += LOOK_EVERY_S
             self._record.queues.append((self._freeway.look(), self._ramp.look()))
 
+    def warnings(self, others: list[str]) -> list[str]:
+        found, keys = [], ("road.upstream_length_m", "road.on_ramp_length_m")
+        for number, road in enumerate((self._freeway, self._ramp)):
+            key, way = keys[number], self._ways[number]
+            looks = sum(queues[number].at_start for queues in self._record.queues)
+            if way and looks and road.start_m < 1 - way.length_m:
+                found.append(
+                    f"For {looks * LOOK_EVERY_S:.0f} s the queue reached the road's start, {way.length_m:.0f} m before "
+                    f"'{self._record.section.name}', and the rest of it waited off the road. That wait counts as "
+                    f"delay, but in no speed or queue length. Raise {key}."
+                )
+        return others + found
+
 
 class _Piece(NamedTuple):
     edge: str
     start_m: float  # past the merge gore
     end_m: float
     slow_ms: float
+    unused_m: float = 0.0  # at its start
+
+
+def _driven(pieces: list[_Piece], way: Way | None) -> list[_Piece]:
+    """The road ends where the traffic that we make starts."""
+    if way is None:
+        return pieces
+    kept = [piece for piece in pieces if piece.end_m > -way.length_m + 0.01]
+    return [*kept[:-1], kept[-1]._replace(unused_m=max(0.0, -way.length_m - kept[-1].start_m))]
 
 
 class _Road:
@@ -49,7 +75,7 @@ class _Road:
 
     def __init__(self, sumo: Sumo, pieces: list[_Piece], own_m: float) -> None:
         self._sumo, self._pieces, self._own_m, self._back_m = sumo, pieces, own_m, own_m
-        self._start_m = pieces[-1].start_m
+        self.start_m = pieces[-1].start_m + pieces[-1].unused_m
 
     def look(self) -> Queue:
         queues = [
@@ -69,7 +95,7 @@ class _Road:
         vehicles, on_edge = self._sumo.vehicle, self._sumo.edge.getLastStepVehicleIDs
         groups: list[list[tuple[float, str]]] = []
         last_m = float("inf")
-        for edge, start_m, end_m, slow_ms in self._pieces:
+        for edge, start_m, end_m, slow_ms, _ in self._pieces:
             if end_m < min(self._back_m, last_m) - GAP_M:
                 break
             speed_of = vehicles.getSpeed
@@ -88,11 +114,11 @@ class _Road:
     def _is_setting_out(self, group: list[tuple[float, str]]) -> bool:
         """Vehicles that start from rest are slow at first, with nothing in their way."""
         has_stood = self._sumo.vehicle.getWaitingTime
-        return group[0][0] < self._start_m + GAP_M and not any(has_stood(name) for _, name in group)
+        return group[0][0] < self.start_m + GAP_M and not any(has_stood(name) for _, name in group)
 
     def _is_at_start(self, back_m: float) -> bool:
         """SUMO holds a vehicle back until it has room to brake, so a queue may end short of the start."""
-        room_m = back_m - self._start_m
+        room_m = back_m - self.start_m
         return room_m < _AT_START_M or (
             room_m < GAP_M and bool(self._sumo.edge.getPendingVehicles(self._pieces[-1].edge))
         )
