@@ -113,8 +113,8 @@ class _Road:
 
     def _is_setting_out(self, group: list[tuple[float, str]]) -> bool:
         """Vehicles that start from rest are slow at first, with nothing in their way."""
-        has_stood = self._sumo.vehicle.getWaitingTime
-        return group[0][0] < self.start_m + GAP_M and not any(has_stood(name) for _, name in group)
+        driven_m, has_stood = self._sumo.vehicle.getDistance, self._sumo.vehicle.getWaitingTime
+        return all(driven_m(name) < GAP_M and not has_stood(name) for _, name in group)
 
     def _is_at_start(self, back_m: float) -> bool:
         """SUMO holds a vehicle back until it has room to brake, so a queue may end short of the start."""
