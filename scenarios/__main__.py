@@ -40,18 +40,23 @@ def counts(
     time_marks: Annotated[
         str | None, typer.Option(metavar="start|end", help="Which end of its period a time marks.")
     ] = None,
+    speed_column: Annotated[list[str] | None, _column_option("speeds")] = None,
+    speed_unit: Annotated[str | None, typer.Option(metavar="km/h|mph|m/s", help="The speeds' unit.")] = None,
 ) -> None:
     """Show how a count file is read. The options settle what the file leaves open."""
-    from scenarios.counts.options import CountOptions
+    from scenarios.counts.options import SpeedOptions
     from scenarios.counts.reader import describe, read_file, with_settings
     from sumo_net.support.writing import to_json
 
-    given = {key: context.params.get(key) for key in CountOptions.model_fields}
+    given = {key: context.params.get(key) for key in SpeedOptions.model_fields}
     settings = {key: value for key, value in given.items() if value not in (None, (), [])}
-    read = read_file(file, with_settings(CountOptions(), settings, as_flags=True), progress=True)
+    read = read_file(file, with_settings(SpeedOptions(), settings, as_flags=True), progress=True)
     for warning in read.warnings:
         print_warning(warning)
-    print(to_json([asdict(series) for series in read.series]) if as_json else describe(read))
+    listed = (
+        {key: value for key, value in asdict(each).items() if value is not None} for each in read.series
+    )
+    print(to_json(list(listed)) if as_json else describe(read))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 
 from scenarios.counts.headings import (
     FLOW,
@@ -21,9 +22,11 @@ from scenarios.counts.headings import (
     words,
 )
 from scenarios.counts.layout import Table
+from scenarios.counts.measures import is_speed, place_of
 from scenarios.counts.numeric_times import date_columns, with_spelled_date
-from scenarios.counts.options import CountOptions, setting
+from scenarios.counts.options import CountOptions, setting, speed_names
 from scenarios.counts.readings import (
+    Key,
     Readings,
     Source,
     column_values,
@@ -65,26 +68,48 @@ def read_across(table: Table, options: CountOptions) -> Source:
         if not inferred or c in inferred or header[c] or len({key[i] for key in kept}) > 1
     ]
     position = {column: index for index, column in enumerate(flow_columns)}
-    series: dict[tuple[str, ...], Readings] = {}
-    for index, (row, key) in enumerate(zip(table.body, keys, strict=True)):
-        if others.intersection(key):
-            continue
-        for block, columns in blocks.items():
-            name = "/".join([*(key[i] for i in shown), *[without_unit(block)] * (len(blocks) > 1)]) or "flow"
-            label = f"{' '.join(key)} {block} {corner}"
-            each = series.setdefault(
-                (*key, block), Readings(without_unit(name), label, [], [], [], aliases=("/".join(key),))
-            )
-            first = index * len(flow_columns) if dates else 0
-            each.lines += [row.line] * len(columns)
-            each.when += [first + position[column] for column in columns]
-            each.values += [values[column][index] for column in columns]
-    readings = list(series.values())
+
+    def series_of(
+        rows: Callable[[Key], bool], blocks: dict[str, list[int]], values: dict[int, list[float]]
+    ) -> list[Readings]:
+        series: dict[Key, Readings] = {}
+        for index, (row, key) in enumerate(zip(table.body, keys, strict=True)):
+            for block, columns in blocks.items() if rows(key) else ():
+                if (*key, block) not in series:
+                    parts = [*(key[i] for i in shown), *[without_unit(block)] * (len(blocks) > 1)]
+                    name, label = without_unit("/".join(parts) or "flow"), f"{' '.join(key)} {block} {corner}"
+                    place = place_of([key[i] for i in shown], block if len(blocks) > 1 else "")
+                    series[*key, block] = Readings(
+                        name, label, [], [], [], aliases=("/".join(key),), place=place, headings=(*key, block)
+                    )
+                each, first = series[*key, block], index * len(flow_columns) if dates else 0
+                each.lines += [row.line] * len(columns)
+                each.when += [first + position[column] for column in columns]
+                each.values += [values[column][index] for column in columns]
+        return list(series.values())
+
+    def speeds() -> list[Readings]:
+        def wanted(label: str) -> bool:
+            return is_named(label, names) if (names := speed_names(options)) else is_speed(label)
+
+        # A block of speeds takes the times of the flows' columns that are headed alike.
+        periods = {_period(header[column]): position[column] for column in flow_columns}
+        found = {
+            label: [column for column in columns if _period(header[column]) in periods]
+            for label, columns in _all_blocks(table).items()
+            if label not in blocks and wanted(label)
+        }
+        more = [column for columns in found.values() for column in columns]
+        position.update({column: periods[_period(header[column])] for column in more})
+        in_rows = series_of(lambda key: any(map(wanted, others.intersection(key))), blocks, values)
+        return in_rows + series_of(others.isdisjoint, found, column_values(table, more, options))
+
+    readings = series_of(others.isdisjoint, blocks, values)
     # Rows of one name are the next day's only if a column, such as the day's number, tells them apart.
     times.rows_run_on = bool(dates) or len(set(row_keys(table, beside))) > len(set(keys))
     unused += [table.name_of(c) for c in sorted(set(range(len(header))) - {*dates, *ids, *periods})]
     form = "table, time across the columns"
-    return table_source(table, form, times, readings, ids, [*unused, *sorted(others)])
+    return table_source(table, form, times, readings, ids, [*unused, *sorted(others)], speeds)
 
 
 def _ids(table: Table, days: list[str], beside: list[int]) -> tuple[list[int], list[int]]:
@@ -102,12 +127,22 @@ def _ids(table: Table, days: list[str], beside: list[int]) -> tuple[list[int], l
     return sorted(ids + inferred), inferred
 
 
-def _blocks(table: Table, options: CountOptions) -> tuple[dict[str, list[int]], list[str]]:
-    """The periods' columns under each label that stands for flows, and the labels that do not."""
+def _period(heading: str) -> Key:
+    *labels, clock = heading.split(ROW_BREAK)
+    return (*filter(parse_stamp, labels), clock)
+
+
+def _all_blocks(table: Table) -> dict[str, list[int]]:
     blocks: dict[str, list[int]] = defaultdict(list)
     for column in table.time_columns:
         *labels, _ = table.header.cells[column].split(ROW_BREAK)
         blocks[ROW_BREAK.join(label for label in labels if not parse_stamp(label))].append(column)
+    return blocks
+
+
+def _blocks(table: Table, options: CountOptions) -> tuple[dict[str, list[int]], list[str]]:
+    """The periods' columns under each label that stands for flows, and the labels that do not."""
+    blocks = _all_blocks(table)
     flows = [label for label in blocks if is_named(label, options.value_column or [])]
     if not flows and any(len(label) == 1 for label in blocks) and len(blocks) > 1 and table.notes:
         raise InputError(

@@ -1,6 +1,7 @@
 """Tables with time down the rows: wide, with a column for each series, or long, with a column of ids."""
 
 from collections import Counter
+from dataclasses import replace
 
 from scenarios.counts.headings import (
     FLOW,
@@ -18,9 +19,11 @@ from scenarios.counts.headings import (
     words,
 )
 from scenarios.counts.layout import Table
-from scenarios.counts.options import DAY_S, CountOptions
+from scenarios.counts.measures import is_speed, spreads
+from scenarios.counts.options import DAY_S, CountOptions, speed_names
 from scenarios.counts.readings import (
     Key,
+    Readings,
     Source,
     column_values,
     grouped,
@@ -42,12 +45,16 @@ def read_down(table: Table, options: CountOptions) -> Source:
     header = table.header.cells
     named_ids = named_columns(table.header, options.id_column)
     named_values = named_columns(table.header, options.value_column)
-    rest = [column for column in range(len(header)) if column not in {*used, *named_ids, *named_values}]
+    named_speeds = named_columns(table.header, speed_names(options))
+    taken = {*used, *named_ids, *named_values, *named_speeds}
+    rest = [column for column in range(len(header)) if column not in taken]
     free = [column for column in rest if not _is_row_number(table, column)]
     numeric = [column for column in free if is_numeric(table, column)]
     ids = named_ids or _ids(table, times.seconds, free, numeric, named_values)
     keys = row_keys(table, ids)
-    columns = named_values or _flows(table, [c for c in numeric if c not in ids], keys)
+    no_means = spreads([header[column] for column in numeric if column not in ids])
+    measures = [column for column in numeric if column not in ids and header[column] not in no_means]
+    columns = named_values or _flows(table, measures, keys)
     for label, count in Counter(header[column] for column in columns).items():
         if count > 1:
             raise InputError(
@@ -60,7 +67,17 @@ def read_down(table: Table, options: CountOptions) -> Source:
     readings = grouped(table, keys, values, others)
     unused = [table.name_of(c) for c in rest if c not in {*ids, *columns}]
     form = f"{'long' if len(set(keys)) > 1 else 'wide'} table, time down the rows"
-    return table_source(table, form, times, readings, ids, [*unused, *sorted(others)])
+
+    def speeds() -> list[Readings]:
+        found = named_speeds or [c for c in measures if c not in columns and is_speed(header[c])]
+        headed = {table.name_of(c): each for c, each in column_values(table, found, options).items()}
+        in_rows = []
+        for each in grouped(table, keys, values) if others else []:
+            if label := next(filter(is_speed, others.intersection(each.headings)), None):
+                in_rows.append(replace(each, label=label))
+        return grouped(table, keys, headed, others) + in_rows
+
+    return table_source(table, form, times, readings, ids, [*unused, *sorted(others)], speeds)
 
 
 def _ids(

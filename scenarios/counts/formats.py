@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from scenarios.counts.down import read_down
 from scenarios.counts.headings import HOUR_S, Unit, named_columns, span_s, stated_unit, words
 from scenarios.counts.layout import Table, only_counts, stacked
 from scenarios.counts.numeric_times import with_spelled_times
-from scenarios.counts.options import CountOptions
+from scenarios.counts.options import CountOptions, speed_names
 from scenarios.counts.readings import (
     Readings,
     Source,
@@ -27,6 +28,7 @@ from sumo_net.support.errors import InputError
 from sumo_net.support.reading import xml_children
 
 _WEBTRIS_PERIOD_S = 900
+_WEBTRIS_SPEEDS = {"speedvalue": "km/h", "avgmph": "mph"}
 MAX_LOOP_MB = 200
 _UNITS = {"nVehContrib": Unit(None, "SUMO's nVehContrib"), "flow": Unit(HOUR_S, "SUMO's flow")}
 
@@ -62,7 +64,8 @@ def _read_flowrouter(table: Table, columns: dict[str, int], options: CountOption
         next((value for value in pair if value < 0 or isinstance(value, Unreadable)), sum(pair))
         for pair in zip(*classes.values(), strict=True)
     ]
-    return _source(table, "SUMO flowrouter", times, [columns["detector"]], {"qPKW": totals}, options)
+    speed = {"km/h": columns["vpkw"]} if "vpkw" in columns and not has_trucks else {}
+    return _source(table, "SUMO flowrouter", times, [columns["detector"]], {"qPKW": totals}, speed, options)
 
 
 def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: CountOptions) -> Source:
@@ -76,7 +79,8 @@ def _read_webtris(table: Table, columns: dict[str, int], flow: int, options: Cou
     if "qualityindex" in columns:
         values = _without_unobserved_zeros(values, _quality(table, columns["qualityindex"]))
     sites = [columns["sitename"]] if "sitename" in columns else []
-    return _source(table, "WebTRIS report", times, sites, {table.header.cells[flow]: values}, options)
+    speed = {unit: columns[name] for name, unit in _WEBTRIS_SPEEDS.items() if name in columns}
+    return _source(table, "WebTRIS report", times, sites, {table.header.cells[flow]: values}, speed, options)
 
 
 def _source(
@@ -85,15 +89,26 @@ def _source(
     times: Times,
     ids: list[int],
     values: dict[str, list[float]],
+    speed_by_unit: dict[str, int],
     options: CountOptions,
 ) -> Source:
     """Both formats count vehicles a period. Columns that the user names replace the usual ones."""
     if named := named_columns(table.header, options.value_column):
         values = {table.header.cells[c]: each for c, each in column_values(table, named, options).items()}
-    readings = grouped(table, row_keys(table, named_columns(table.header, options.id_column) or ids), values)
+    keys = row_keys(table, named_columns(table.header, options.id_column) or ids)
+    readings = grouped(table, keys, values)
     for each in readings:
         each.unit = Unit(None, f"as a {form} file counts them")
-    return Source(table.grid.path, form, table.grid.place, times, readings, header=table.header)
+        each.place = each.place if named else each.headings[:-1]
+
+    def speeds() -> list[Readings]:
+        found = {table.header.cells[c]: c for c in named_columns(table.header, speed_names(options))}
+        columns = (found or speed_by_unit).items()
+        return grouped(table, keys, {label: column_values(table, [c], options)[c] for label, c in columns})
+
+    return Source(
+        table.grid.path, form, table.grid.place, times, readings, header=table.header, speeds=speeds
+    )
 
 
 def _read_pems(table: Table, columns: dict[str, int], options: CountOptions) -> Source:
@@ -134,6 +149,7 @@ def read_loops(path: Path) -> Source:
     begins: list[float] = []
     durations: list[float] = []
     loops: dict[str, Readings] = {}
+    speeds: dict[str, list[str]] = defaultdict(list)
     attribute = ""
     for element in with_progress(xml_children(path, MAX_LOOP_MB), "file", _expected_intervals(path)):
         if element.tag != "interval":
@@ -150,7 +166,8 @@ def read_loops(path: Path) -> Source:
                 f"{place(number)} needs an id and numbers for begin, end and nVehContrib or flow. "
                 "Give the output of induction loops."
             ) from error
-        loop = loops.setdefault(name, Readings(name, "", [], [], [], _UNITS[attribute]))
+        loop = loops.setdefault(name, Readings(name, "", [], [], [], _UNITS[attribute], place=(name,)))
+        speeds[name].append(fields.get("speed", ""))
         loop.lines.append(number)
         loop.when.append(number - 1)
         loop.values.append(value)
@@ -158,9 +175,18 @@ def read_loops(path: Path) -> Source:
         durations.append(end - begin)
     if not loops:
         raise InputError(f"{path} has no <interval> of counts. Give the file that the induction loops write.")
-    return Source(
-        path, "SUMO induction loops", place, Times("seconds", begins, durations), list(loops.values())
-    )
+
+    def in_ms() -> list[Readings]:
+        values = {name: list(map(_speed, speeds[name])) for name in loops}
+        return [replace(loop, label="m/s", unit=None, values=values[name]) for name, loop in loops.items()]
+
+    times = Times("seconds", begins, durations)
+    return Source(path, "SUMO induction loops", place, times, list(loops.values()), speeds=in_ms)
+
+
+def _speed(text: str) -> float:
+    """SUMO writes -1 for a period with no vehicle."""
+    return float(text) if re.fullmatch(r"\d+(\.\d*)?", text) else math.nan
 
 
 def _expected_intervals(path: Path) -> int:

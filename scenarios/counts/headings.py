@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from scenarios.counts.options import setting
 from scenarios.tables import Row, is_missing
 from scenarios.tables.cells import clean
 
@@ -239,8 +240,7 @@ def column_advice(header: Row | None) -> str:
     ]
     return (
         f"The columns are {', '.join(names)}{' and more' * (len(header.cells) > _MAX_LISTED)}. Name them with "
-        "--time-column, --id-column and --value-column (time_column, id_column and value_column in "
-        "[demand.counts])."
+        f"{setting('time_column', 'id_column', 'value_column')}."
     )
 
 

@@ -2,6 +2,9 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
@@ -9,7 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 DAY_S = 86_400
 
 Scale = Literal["date", "clock", "seconds"]
-COLUMN_KEYS = ("time_column", "id_column", "value_column")
+COLUMN_KEYS = ("time_column", "id_column", "value_column", "speed_column")
+
+_names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 
 
 class Moment(NamedTuple):
@@ -61,6 +66,14 @@ def _as_names(value: object) -> object:
 Columns = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
 
 
+def _as_speed_unit(value: object) -> object:
+    spellings = {"kmh": "km/h", "kph": "km/h", "mi/h": "mph", "ms": "m/s", "mps": "m/s"}
+    return spellings.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+SpeedUnit = Annotated[Literal["km/h", "mph", "m/s"], BeforeValidator(_as_speed_unit)]
+
+
 class CountOptions(BaseModel):
     """What to assume where a count file does not say, and which window of it a scenario uses."""
 
@@ -90,6 +103,34 @@ class CountOptions(BaseModel):
     _as_text = field_validator("start", "end", mode="before")(moment_as_text)
 
 
-def setting(key: str) -> str:
-    """Both spellings of a setting, for a message."""
-    return f"--{key.replace('_', '-')} ({key} in [demand.counts])"
+class SpeedOptions(CountOptions):
+    """For those who want a file's speeds too."""
+
+    speed_unit: SpeedUnit | None = Field(default=None, description="The speeds' unit, whatever the file says")
+    speed_column: Columns | None = Field(default=None, description="The columns of speeds")
+
+
+def speed_names(options: CountOptions) -> list[str]:
+    return (options.speed_column or []) if isinstance(options, SpeedOptions) else []
+
+
+@contextmanager
+def settings_named(names: Mapping[str, str]) -> Iterator[None]:
+    """Within this, messages call the settings by these names, as the caller's users know them."""
+    token = _names.set(names)
+    try:
+        yield
+    finally:
+        _names.reset(token)
+
+
+def setting(*keys: str) -> str:
+    """Both spellings of some settings, for a message."""
+
+    def listed(names: Sequence[str]) -> str:
+        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+    if names := _names.get():
+        return listed([names[key] for key in keys])
+    flags = listed([f"--{key.replace('_', '-')}" for key in keys])
+    return f"{flags} ({listed(keys)} in [demand.counts])" if keys[0] in CountOptions.model_fields else flags

@@ -14,7 +14,6 @@ from scenarios.counts.headings import (
     FLOW,
     HOUR_S,
     KEY_WORD,
-    ROW_BREAK,
     TRAFFIC,
     Unit,
     is_id,
@@ -27,6 +26,7 @@ from scenarios.counts.headings import (
     words,
 )
 from scenarios.counts.layout import Table
+from scenarios.counts.measures import is_speed, place_of
 from scenarios.counts.options import CountOptions, setting
 from scenarios.counts.stamps import Stamp, Times, are_period_ends, parse_stamp, period_s, read_stamps
 from scenarios.tables import Grid, Row, is_missing, is_number, read_numbers
@@ -50,7 +50,10 @@ class Unreadable(float):
 
 @dataclass
 class Readings:
-    """One detector's values. `when` indexes the source's times, and a scenario may use the `aliases` too."""
+    """One detector's values. `when` indexes the source's times, and a scenario may use the `aliases` too.
+
+    A flow and its speed have the same `place`. `headings` are the file's labels that it was read under.
+    """
 
     name: str
     label: str
@@ -60,11 +63,14 @@ class Readings:
     unit: Unit | None = None
     aliases: tuple[str, ...] = ()
     of_one_lane: bool = False
+    place: Key = ()
+    headings: Key = ()
+    direction: str = ""
 
 
 @dataclass
 class Source:
-    """One file's readings. `place` words a line's number for a message."""
+    """One file's readings. `place` words a line's number for a message. `speeds` are read only on demand."""
 
     path: Path
     format: str
@@ -74,6 +80,17 @@ class Source:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     header: Row | None = None
+    unused: list[str] = field(default_factory=list)
+    speeds: Callable[[], list[Readings]] = list
+    speed_title: str = ""
+
+    @property
+    def assumptions(self) -> list[str]:
+        return [
+            *self.times.notes,
+            *self.notes,
+            *["Times are the ends of their periods."] * self.times.are_ends,
+        ]
 
 
 def column_values(table: Table, columns: Sequence[int], options: CountOptions) -> dict[int, list[float]]:
@@ -131,20 +148,35 @@ def other_measures(labels: set[str]) -> set[str]:
 
 
 def table_source(
-    table: Table, form: str, times: Times, readings: list[Readings], ids: Sequence[int], unused: Sequence[str]
+    table: Table,
+    form: str,
+    times: Times,
+    readings: list[Readings],
+    ids: Sequence[int],
+    unused: Sequence[str],
+    speeds: Callable[[], list[Readings]],
 ) -> Source:
-    """With what the table's other columns say of each series, and a note of the `unused` labels."""
+    """With what the table's other columns and its titles say of each series."""
     _apply_unit_column(table, readings)
     _mark_lanes(table, ids, readings)
-    names = [label.replace(ROW_BREAK, "/") for label in dict.fromkeys(unused)]
-    notes = [*table.notes, *[f"Not used: {', '.join(names[:20])}."] * bool(names)]
-    return Source(table.grid.path, form, table.grid.place, times, readings, table.title, notes, table.header)
+    grid = table.grid
+    source = Source(grid.path, form, grid.place, times, readings, table.title, [*table.notes], table.header)
+    source.unused = list(dict.fromkeys(unused))
+    source.speeds = lambda: _described(table, ids, speeds())
+    source.speed_title = " ".join(cell for row in table.titles for cell in row.cells if is_speed(cell))
+    return source
 
 
-def _apply_unit_column(table: Table, readings: list[Readings]) -> None:
+def _described(table: Table, ids: Sequence[int], speeds: list[Readings]) -> list[Readings]:
+    _mark_lanes(table, ids, speeds)
+    _apply_unit_column(table, speeds, ("unit", "units", "speed unit", "speed units"))
+    return speeds
+
+
+def _apply_unit_column(table: Table, readings: list[Readings], names: Key = ("unit", "units")) -> None:
     """Put the unit that a column named "unit" gives into each series' label."""
     for column, cell in enumerate(table.header.cells):
-        if words(cell) in ("unit", "units"):
+        if words(cell) in names:
             cells = {row.line: row.cells[column] for row in table.body}
             for each in readings:
                 units = {cells[line] for line in each.lines} - {""}
@@ -169,13 +201,20 @@ def grouped(
             short, full = without_unit(label), f"{place}/{without_unit(label)}"
             name = place if len(values) == 1 and place else full if len(groups) > 1 else short
             aliases = (full, short) if len(groups) == 1 else (full,)
-            readings.append(Readings(name, label, lines, when, [column[i] for i in when], aliases=aliases))
+            each = Readings(name, label, lines, when, [column[i] for i in when], aliases=aliases)
+            # Beside ids, a lone heading names the measure and no place, whatever its words.
+            each.place = place_of(key, "" if key and len(values) == 1 else label)
+            each.headings = (*key, label)
+            readings.append(each)
     return readings
 
 
 def _mark_lanes(table: Table, ids: Sequence[int], readings: list[Readings]) -> None:
     """A series is of one lane if a column of ids gives its number. Lane 0 may stand for all of them."""
-    for column in ids:
+    for level, column in enumerate(ids):
+        if re.fullmatch(r"(direction|dir|richtung)( \w+)*", words(table.header.cells[column])):
+            for each in readings:
+                each.direction = each.headings[level]
         if re.fullmatch(r"(lane|spur)( (id|no|nr|number))?", words(table.header.cells[column])):
             lanes = {row.line: lane for row, lane in zip(table.body, table.filled_down(column), strict=True)}
             for each in readings:

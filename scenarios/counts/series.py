@@ -30,13 +30,15 @@ Floats = NDArray[np.float64]
 class CountSeries:
     """One detector's flows in veh/h, one for each period of `interval_s` seconds. A gap is NaN.
 
-    `start` is when the first period begins: an ISO date-time, a clock time or seconds.
+    `start` is when the first period begins: an ISO date-time, a clock time or seconds. `speed_kmh` has the
+    mean speed of each period, where the file gives speeds.
     """
 
     name: str
     start: str
     interval_s: float
     flow_vph: Floats
+    speed_kmh: Floats | None = None
 
 
 @dataclass
@@ -50,6 +52,7 @@ class CountFile:
     source: Source
     series: list[CountSeries] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
+    speed_units: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
@@ -69,15 +72,13 @@ def build_series(source: Source, options: CountOptions) -> CountFile:
             f"{source.path} has {len(source.readings)} series of counts; it needs 1 to {MAX_SERIES:,}. Check "
             f"that a header names its columns of flows or counts, not cumulative ones. {column_advice(source.header)}"
         )
-    file = CountFile(source, notes=[*source.times.notes, *source.notes])
-    file.notes += ["Times are the ends of their periods."] * source.times.are_ends
-    all_times = np.array(source.times.seconds, dtype=float)
-    timelines = [_unwrapped(file, each, all_times[each.when]) for each in source.readings]
-    usual_step = _commonest(np.concatenate([np.diff(np.unique(times)) for times in timelines]))
+    file = CountFile(source, notes=source.assumptions)
+    all_times, usual_step = timelines(file, source.readings)
     room = MAX_PERIODS
-    for readings, times in zip(with_progress(source.readings, "series"), timelines, strict=True):
+    for readings, times in zip(with_progress(source.readings, "series"), all_times, strict=True):
         try:
-            file.series.append(_series(file, readings, times, usual_step, room, options))
+            placed = on_periods(file, readings, times, usual_step, room, options)
+            file.series.append(_series(file, *placed, options))
             room -= file.series[-1].flow_vph.size
         except WholeFileError as error:
             raise InputError(str(error)) from None
@@ -85,18 +86,25 @@ def build_series(source: Source, options: CountOptions) -> CountFile:
             file.faults[readings.name] = str(error)
     if all(np.isnan(series.flow_vph).all() for series in file.series) and file.faults:
         raise InputError(next(iter(file.faults.values())))
-    file.notes = list(dict.fromkeys(file.notes))
     return file
 
 
-def _series(
+def timelines(file: CountFile, series: list[Readings]) -> tuple[list[Floats], float | None]:
+    """The times of each series' values, and the usual step between them."""
+    seconds = np.array(file.source.times.seconds, dtype=float)
+    times = [_unwrapped(file, each, seconds[each.when]) for each in series]
+    return times, _commonest(np.concatenate([[], *(np.diff(np.unique(each)) for each in times)]))
+
+
+def on_periods(
     file: CountFile,
     readings: Readings,
     times: Floats,
     usual_step: float | None,
     room: int,
     options: CountOptions,
-) -> CountSeries:
+) -> tuple[Readings, Moment, float, Floats]:
+    """The readings that are kept, when their first period begins, its length, and a value for each period."""
     source = file.source
     # A few rows with some missing would give too long a period, so they take the file's.
     step = _commonest(np.diff(np.unique(times))) if len(set(times)) > 3 else usual_step
@@ -113,7 +121,13 @@ def _series(
             raise InputError(f"{source.path}: '{readings.name}' begins before time 0. Correct its times.")
     if np.ptp(times) / interval >= room:
         raise WholeFileError(f"{source.path} spans more than {MAX_PERIODS:,} periods. Check its times.")
-    values = _values_by_period(file, readings, times, start, interval)
+    return readings, start, interval, _values_by_period(file, readings, times, start, interval)
+
+
+def _series(
+    file: CountFile, readings: Readings, start: Moment, interval: float, values: Floats, options: CountOptions
+) -> CountSeries:
+    source = file.source
     unit, given = find_unit(source, readings, interval, options), given_unit(options)
     if given and (unit.per_s or interval) != (given.per_s or interval):
         file.overruled["unit"] = f"it holds {unit}"
