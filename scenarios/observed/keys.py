@@ -43,6 +43,7 @@ class Station(Settings):
 class Columns(Settings):
     """The headings of a file's columns, where they are not plain."""
 
+    date: OneOrMore[Name] | None = None
     time: OneOrMore[Name] | None = None
     station: OneOrMore[Name] | None = None
     lane: Name | None = None
