@@ -12,9 +12,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from controller.batch.jobs import DRIVERS as DRIVERS
+from controller.batch.tables import with_figures
+from controller.measures import limits_of
 from controller.report.figures import BLACK, BLUE, Captioned, new_figure
 from controller.report.text import CHANGE, MISSING, number
 from controller.studies.alike import calibration_notes
@@ -99,6 +102,26 @@ def over_sets(by_set: ArrayLike, limits: Limits = ANY, *, most_counted: int | No
     return OverSets(found._replace(n=fewest), each)
 
 
+def ranges_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Like `means_table`, for runs with a column `drivers`: each figure's mean over the sets, and its range."""
+    runs, figures = with_figures(runs, by)
+    rows = []
+    for setting, group in runs.groupby(list(by), sort=False, dropna=False) if by else [((), runs)]:
+        sets, seeds = (pd.factorize(group[name].astype(str).fillna(""))[0] for name in (DRIVERS, "seed"))
+        values = np.full((len(figures), sets.max() + 1, seeds.max() + 1), np.nan)
+        values[:, sets, seeds] = group[figures].to_numpy(float).T
+        row: dict[str, Any] = {**dict(zip(by, setting, strict=True)), "sets": values.shape[1]}
+        for name, by_set in zip(figures, values, strict=True):
+            row |= over_sets(by_set, limits_of(name)).columns(name)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def own_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What a summary holds of each set, by the set's name. Empty where its study had one set."""
+    return summary.get(DRIVERS, {})
+
+
 def warnings_of_sets(by_set: Mapping[str, Sequence[str]], sets: Iterable[Scenario] = ()) -> list[str]:
     """First what is amiss with the `sets` themselves, and then each warning once, with the sets that have it."""
     notes, names = calibration_notes(list(sets)), defaultdict(list)
@@ -116,6 +139,11 @@ def span(bounds: Sequence[float] | None, spec: str = CHANGE) -> str:
     """A range, such as '−68.0 to −23.1'."""
     known = bounds is not None and np.isfinite(bounds).all()
     return " to ".join(number(end, spec) for end in bounds or ()) if known else MISSING
+
+
+def span_in(row: Mapping[Any, Any], name: str, spec: str = CHANGE) -> str:
+    """The same for a figure as a table's row holds it."""
+    return span([row.get(f"{name}_range_{end}", np.nan) for end in ("low", "high")], spec)
 
 
 def on_the_sign(what: str, changes: Mapping[str, Stored]) -> str:

@@ -1,5 +1,6 @@
 """A capacity study's report.html, and the figures on it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,8 @@ from controller.cosim.results.traffic import JAM_WINDOW_S
 from controller.report.figures import BLACK, BLUE, GREY, RED, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import Outline
-from controller.studies.capacity.result import ArmFigures, Capacity, CapacitySummary, is_bound
+from controller.studies.capacity.result import ArmFigures, Capacity, CapacitySummary, is_bound, own_changes
+from controller.studies.sets import DRIVERS, own_figures, sets_figure
 from controller.studies.unused import use_of
 from scenarios.unused import used_toml
 
@@ -18,13 +20,27 @@ _STATES = ((False, BLUE, "Before breakdown"), (True, RED, "After"))
 
 def lay_out(result: Capacity, page: Page, outline: Outline) -> None:
     page.opening(outline)
+    page.show(*_by_set(result.summary))
     page.findings(outline)
-    caption = "The flow through the weave as demand rises, over the last five minutes. Each line is one seed."
+    caption = "The flow through the weave as demand rises, over the last five minutes. Each line is one seed"
+    caption += (
+        " of one set of drivers, and the capacity is their mean." if own_figures(result.summary) else "."
+    )
     page.show(Captioned("flow", caption, lambda: _flow_figure(result)))
     caption = "Speed against flow, in five-minute means. The speed is the weave's or, if lower, that at the merge gore."
     page.show(Captioned("speed", caption, lambda: _speed_figure(result)))
     page.text(_method(result.summary), style="note")
     page.details("The scenario, with its rising demand", used_toml(use_of(result.scenario)))
+
+
+def _by_set(summary: CapacitySummary) -> Iterator[Captioned]:
+    if sets := own_figures(summary):
+        each = {name: (own["capacity_vph"], own["capacity_vph_ci"]) for name, own in sets.items()}
+        label = f"Capacity with no control{', at least' * is_bound(summary, summary)}, veh/h"
+        yield sets_figure(label, each, (summary["capacity_vph"], summary["capacity_vph_ci"]), mark=None)
+    if sets and (controlled := summary["controlled"]) and controlled["capacity_change_pct"] is not None:
+        mean = controlled["capacity_change_pct"], controlled["capacity_change_pct_ci"]
+        yield sets_figure("Change in capacity under control, %", own_changes(summary), mean).of("change")
 
 
 def _method(summary: CapacitySummary) -> str:
@@ -80,7 +96,9 @@ def _panels(result: Capacity) -> tuple[Figure, list[tuple[Any, ArmFigures, list[
     panels = []
     for axes, (arm, title, figures) in zip(all_axes, arms, strict=True):
         axes.set_title(title)
-        runs = result.curves[result.curves["arm"] == arm].groupby("seed")
+        runs = result.curves[result.curves["arm"] == arm].groupby(
+            [key for key in (DRIVERS, "seed") if key in result.curves]
+        )
         panels.append((axes, figures, [_smoothed(run, result) for _, run in runs]))
     return figure, panels
 

@@ -9,6 +9,7 @@ from controller.cosim.results.fields import figure as field
 from controller.report.text import CHANGE, MISSING, Outline, Table, number, on_fewer, seed_range, with_bounds
 from controller.studies.capacity import STUDY
 from controller.studies.result import CsvFile, Result, ScenarioFile
+from controller.studies.sets import DRIVERS, MEAN_OF_SETS, TWO_DOUBTS, Stored, on_the_sign, own_figures, span
 from controller.studies.statistics import Bounds
 from scenarios.settings import Scenario
 
@@ -59,15 +60,18 @@ class Capacity(Result):
 
     STUDY = STUDY
     SUMMARY_KEYS = CapacitySummary.__required_keys__
-    FILES = (ScenarioFile("scenario"), CsvFile("curves", text=("arm",), needs=_CURVE_COLUMNS))
+    FILES = (ScenarioFile("scenario"), CsvFile("curves", text=("arm", DRIVERS), needs=_CURVE_COLUMNS))
 
     scenario: Scenario
     summary: CapacitySummary
-    curves: pd.DataFrame  # a row for each arm, seed and step
+    curves: pd.DataFrame  # a row for each set of drivers, arm, seed and step
 
     def outline(self) -> Outline:
         summary = self.summary
         title = f"Capacity of {summary['scenario']}"
+        if own_figures(summary):
+            tables = [_sets_table(summary), capacity_table(summary)]
+            return Outline(title, _range_story(summary), summary["warnings"], tables, [TWO_DOUBTS])
         return Outline(title, capacity_story(summary), summary["warnings"], [capacity_table(summary)])
 
 
@@ -110,6 +114,55 @@ def capacity_story(summary: CapacitySummary) -> list[str]:
     return lines
 
 
+def own_changes(summary: CapacitySummary) -> dict[str, Stored]:
+    """Each set's change in capacity under control."""
+    return {
+        name: (controlled["capacity_change_pct"], controlled["capacity_change_pct_ci"])
+        for name, own in own_figures(summary).items()
+        if (controlled := own["controlled"])
+    }
+
+
+def _range_story(summary: CapacitySummary) -> list[str]:
+    sets, controlled, all_broke = own_figures(summary), summary["controlled"], not is_bound(summary, summary)
+    if not (carried := field(summary, "capacity_vph_range")):
+        return ["With some set of drivers, traffic broke down too soon for a capacity to be measured."]
+    lines = [
+        f"Over {len(sets)} sets of drivers, the weave carries {'' if all_broke else 'at least '}"
+        f"{span(carried, ',.0f')} veh/h with no control. The mean over the sets is "
+        f"{_mean_cell(summary, summary, 'capacity_vph')}."
+    ]
+    if (manual := summary["hcm_capacity_vph"]) and all_broke:
+        gaps = [own["capacity_vph"] / own["hcm_capacity_vph"] - 1 for own in sets.values()]
+        lines.append(
+            f"The Highway Capacity Manual gives {manual:,.0f} veh/h; the sets differ from that by "
+            f"{span([min(gaps), max(gaps)], '+.0%')}."
+        )
+    if controlled and (changed := field(controlled, "capacity_change_pct_range")):
+        mean = with_bounds(controlled["capacity_change_pct"], controlled["capacity_change_pct_ci"])
+        lines.append(
+            f"The strategy {controlled['strategy']} changes capacity by {span(changed)}%. The mean over the sets is "
+            f"{mean} percent. {on_the_sign('capacity', own_changes(summary))}".strip()
+        )
+    elif controlled:
+        lines.append(
+            f"What the strategy {controlled['strategy']} does to capacity has no range, as with some set of drivers "
+            "traffic did not break down in every run."
+        )
+    return lines
+
+
+def _sets_table(summary: CapacitySummary) -> Table:
+    rows = []
+    for name, own in [*own_figures(summary).items(), (MEAN_OF_SETS, summary)]:
+        rows.append([name, _mean_cell(own, summary, "capacity_vph")])
+        if controlled := own["controlled"]:
+            change = with_bounds(controlled["capacity_change_pct"], controlled["capacity_change_pct_ci"])
+            rows[-1] += [_mean_cell(controlled, summary, "capacity_vph"), change]
+    header = ["Drivers", "Capacity with no control, veh/h (95% interval)", "With control", "Change, %"]
+    return Table(header[: len(rows[0])], rows)
+
+
 def capacity_table(summary: CapacitySummary) -> Table:
     """Capacity and discharge for each arm, with 95% intervals."""
     controlled = summary["controlled"]
@@ -132,6 +185,15 @@ def capacity_table(summary: CapacitySummary) -> Table:
         rows.append(["Change, %", capacity, "", discharge, ""])
     rows.append(["The manual, veh/h", number(summary["hcm_capacity_vph"], ",.0f"), "", "", ""])
     header = ["Capacity (95% interval)", "Before breakdown", "Discharge", "Runs that broke down"]
+    if own_figures(summary):
+        return Table(
+            [
+                f"{MEAN_OF_SETS}, {seed_range(summary['seeds'])}",
+                *header[:-1],
+                "Seeds on which all broke down",
+            ],
+            rows,
+        )
     return Table([seed_range(summary["seeds"]), *header], rows)
 
 

@@ -12,9 +12,9 @@ from controller.report.road_drawing import Weave, road_drawing
 from controller.report.text import Outline, on_fewer
 from controller.report.traffic import manual_note, manual_table, traffic_figures
 from controller.studies.compare.result import Comparison, compared, key_figures, split_parts
-from controller.studies.compare.sets import own_changes, own_summaries
+from controller.studies.compare.sets import own_changes
 from controller.studies.compare.summary import Arm, ComparisonSummary, Part, SectionComparison, percent
-from controller.studies.sets import sets_figure
+from controller.studies.sets import own_figures, sets_figure
 from controller.studies.unused import use_of
 from scenarios.unused import used_toml
 
@@ -71,7 +71,7 @@ def _traffic_figures(comparison: Comparison) -> Iterator[tuple[SectionComparison
             f"This is seed {pictures['seed']}, whose change in delay is in the middle of all the seeds'."
         )
         of_rest = f"The figure pools {pictures['pooled_seeds']} seeds."
-    if sets := list(own_summaries(comparison.summary)):
+    if sets := list(own_figures(comparison.summary)):
         of_speeds, of_rest = (f"The drivers are '{sets[0]}'. {text}" for text in (of_speeds, of_rest))
     for arms in pictures["sections"]:
         section = by_name[arms["controlled"]["section"]]

@@ -14,7 +14,7 @@ from controller.report.text import CHANGE, Outline, Table, number, on_fewer, see
 from controller.strategies.loading import share_set_by
 from controller.studies.compare import STUDY
 from controller.studies.compare.pictures import Pictures
-from controller.studies.compare.sets import own_summaries, range_headline, range_notes, sets_table
+from controller.studies.compare.sets import range_headline, range_notes, sets_table
 from controller.studies.compare.summary import (
     FORMAT,
     ComparisonSummary,
@@ -26,7 +26,7 @@ from controller.studies.compare.summary import (
 from controller.studies.result import CsvFile, JsonFile, Result, ScenarioFile
 from controller.studies.run.text import SEVERAL_SECTIONS_NOTE
 from controller.studies.run_warnings import wording
-from controller.studies.sets import DRIVERS, span
+from controller.studies.sets import DRIVERS, own_figures, span
 from scenarios.settings import Scenario
 
 _HEADER = ["Uncontrolled", "Controlled", "Change, % (95% interval)"]
@@ -108,7 +108,7 @@ def headline(summary: ComparisonSummary) -> str:
     delay, seeds = summary["figures"]["delay_s"], seed_range(summary["seeds"])
     if on_fewer(delay.get("seeds"), len(summary["seeds"])):
         seeds = f"the {delay['seeds']} of {len(summary['seeds'])} seeds that had vehicles"
-    if own_summaries(summary) and not changed_nothing(summary):
+    if own_figures(summary) and not changed_nothing(summary):
         return range_headline(summary)
     if delay["change_pct"] is None:
         return "No vehicle was delayed without control, so there is no change to report."
@@ -131,7 +131,7 @@ def key_figures(summary: ComparisonSummary) -> list[tuple[str, str]]:
     if bounds := summary["delay_change_pct_ci"]:
         certainty = f"most likely between {number(bounds[0], CHANGE)} and {number(bounds[1], CHANGE)}%"
     found = [(f"{number(summary['delay_change_pct'], CHANGE)}%", f"change in delay, {certainty}")]
-    if sets := own_summaries(summary):
+    if sets := own_figures(summary):
         found = [
             (
                 f"{span(field(summary, 'delay_change_pct_range'))}%",
@@ -198,7 +198,7 @@ def _seeds(summary: ComparisonSummary) -> str:
         number(value, CHANGE)
         for value in (summary["median_change_pct"], summary["best_change_pct"], summary["worst_change_pct"])
     )
-    over = " and set by set" * bool(own_summaries(summary))
+    over = " and set by set" * bool(own_figures(summary))
     return f"Seed by seed{over}, the median change was {median}%, the best {best}% and the worst {worst}%."
 
 
@@ -277,7 +277,7 @@ def folded_warnings(summary: ComparisonSummary) -> list[str]:
         counted = " and ".join(f"{count} {arm}" for arm, count in runs.items())
         where = (
             f"There is such a warning for {counted} runs"
-            if runs.keys() <= {*summary["arms"]} and not own_summaries(summary)
+            if runs.keys() <= {*summary["arms"]} and not own_figures(summary)
             else "There are more"
         )
         shown.append(f"{first} ({where}; comparison.json has each.)" if others else first)
@@ -299,7 +299,7 @@ def table_notes(summary: ComparisonSummary) -> list[str]:
 
 def comparison_tables(summary: ComparisonSummary) -> list[Table]:
     """Delay by group of vehicles, the other figures, and each section if there are several."""
-    parts, has_sets = split_parts(summary), bool(own_summaries(summary))
+    parts, has_sets = split_parts(summary), bool(own_figures(summary))
     header = _HEADER + ["Range over the sets"] * has_sets
 
     def row(label: str, contrast: Contrast, spec: str) -> list[str]:

@@ -6,7 +6,15 @@ from typing import Any, cast
 from controller.cosim.results.fields import figure
 from controller.report.text import CHANGE, Table, number, seed_range, with_bounds
 from controller.studies.compare.summary import Arms, ComparisonSummary, summarise_arms
-from controller.studies.sets import MEAN_OF_SETS, TWO_DOUBTS, Stored, on_the_sign, span, warnings_of_sets
+from controller.studies.sets import (
+    MEAN_OF_SETS,
+    TWO_DOUBTS,
+    Stored,
+    on_the_sign,
+    own_figures,
+    span,
+    warnings_of_sets,
+)
 from scenarios.settings import Scenario
 
 _SAME_IN_EVERY_SET = ("format", "scenario", "strategy", "seeds", "steps", "arms", "precision", "versions")
@@ -34,16 +42,10 @@ def summarise_sets(
     return cast(ComparisonSummary, found)
 
 
-def own_summaries(summary: ComparisonSummary) -> dict[str, ComparisonSummary]:
-    """Each set's, by its name. Empty where the comparison has one set."""
-    fields: Mapping[str, Any] = summary
-    return cast(dict[str, ComparisonSummary], fields.get("drivers", {}))
-
-
 def own_changes(summary: ComparisonSummary) -> dict[str, Stored]:
     return {
         name: (own["delay_change_pct"], own["delay_change_pct_ci"])
-        for name, own in own_summaries(summary).items()
+        for name, own in own_figures(summary).items()
     }
 
 
@@ -65,7 +67,7 @@ def range_notes(summary: ComparisonSummary) -> list[str]:
     means = (
         "The other tables give means over the sets, so a change there need not be that between its two means."
     )
-    return [f"{TWO_DOUBTS} {means}"] if own_summaries(summary) else []
+    return [f"{TWO_DOUBTS} {means}"] if own_figures(summary) else []
 
 
 def sets_table(summary: ComparisonSummary) -> Table:
@@ -76,7 +78,7 @@ def sets_table(summary: ComparisonSummary) -> Table:
             with_bounds(own["delay_change_pct"], own["delay_change_pct_ci"], CHANGE),
             " → ".join(number(own["breakdown_share"][arm], ".0%") for arm in ("uncontrolled", "controlled")),
         ]
-        for name, own in [*own_summaries(summary).items(), (MEAN_OF_SETS, summary)]
+        for name, own in [*own_figures(summary).items(), (MEAN_OF_SETS, summary)]
     ]
     header = [
         "Drivers",

@@ -9,10 +9,11 @@ from controller.report.figures import BLACK, GREY, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import CHANGE, Outline, Table
 from controller.studies.league.play import FLOOR, SAFETY_EVERY
-from controller.studies.league.result import League, cells_table
+from controller.studies.league.result import League, cells_table, ranges_shown
 from controller.studies.league.score import EFFECTS
 
 _MOST_SHOWN_PCT = 50.0
+_ENDS = ["delay_change_pct", "delay_change_pct_high", "delay_change_pct_range_high"]
 
 
 _NOTES = (
@@ -37,6 +38,8 @@ def lay_out(result: League, page: Page, outline: Outline) -> None:
     page.heading("Standings")
     page.findings(outline)
     page.show(_changes(result))
+    if not result.ranges.empty:
+        page.table(ranges_shown(result.ranges), "Range of the change in delay by scenario, %")
     page.table(cells_table(cells, "delay_change_pct", CHANGE, seeds), "Change in delay by scenario, %")
     page.table(
         cells_table(cells[cells["arm"] != FLOOR], "weaving_delay_removed_pct", ".0f", seeds),
@@ -57,10 +60,13 @@ def _changes(result: League) -> Captioned:
         "The change in delay in each scenario, with 95% intervals. The grey bar reaches to the floor, where nobody "
         "weaves."
     )
-    if (result.cells[["delay_change_pct", "delay_change_pct_high"]] > _MOST_SHOWN_PCT).any(axis=None):
+    cells = result.cells if result.ranges.empty else result.ranges
+    if not result.ranges.empty:
+        caption += " A dot is the mean over the sets of drivers, and the broad bar behind it is their range."
+    if (cells.reindex(columns=_ENDS) > _MOST_SHOWN_PCT).any(axis=None):
         caption += f" A triangle marks a change or an interval that goes on past {_MOST_SHOWN_PCT:.0f}%."
     strategies = [one["strategy"] for one in result.summary["standings"]]
-    return Captioned("cells", caption, lambda: _cells_figure(result.cells, strategies))
+    return Captioned("cells", caption, lambda: _cells_figure(cells, strategies))
 
 
 def _cells_figure(cells: pd.DataFrame, strategies: list[str]) -> Figure:
@@ -81,7 +87,12 @@ def _cells_figure(cells: pd.DataFrame, strategies: list[str]) -> Figure:
             heights, low.clip(max=_MOST_SHOWN_PCT), high.clip(max=_MOST_SHOWN_PCT), color=colour, lw=1
         )
         axes.plot(change[~beyond], heights[~beyond], "o", color=colour, ms=4, label=name)
-        cut = beyond | (high > _MOST_SHOWN_PCT)
+        if "sets" in own:
+            ends = (
+                own[f"delay_change_pct_range_{end}"].clip(upper=_MOST_SHOWN_PCT) for end in ("low", "high")
+            )
+            axes.hlines(heights, *ends, color=colour, lw=6, alpha=0.3)
+        cut = (own.reindex(columns=_ENDS) > _MOST_SHOWN_PCT).any(axis=1).to_numpy()
         axes.plot(np.full(cut.sum(), _MOST_SHOWN_PCT), heights[cut], ">", color=colour, ms=5)
     axes.axvline(0, color=BLACK, lw=1)
     axes.set_yticks(rows, names)

@@ -13,8 +13,9 @@ from controller.batch.jobs import require_size
 from controller.cosim.results.fields import whole_run_faults
 from controller.measures import POOLED
 from controller.strategies.loading import check_strategy, load_under, strategy_named, traits_of
-from controller.studies.alike import step_notes
+from controller.studies.alike import calibration_notes, step_notes
 from controller.studies.run_warnings import strategy_warnings, wording
+from controller.studies.sets import DRIVERS, checked_for_every_set, set_label, sets_to_run, warnings_of_sets
 from controller.studies.single import run_on_sumo
 from controller.studies.unused import notes_on, use_of
 from scenarios.league import Cell
@@ -49,35 +50,47 @@ def play_run(scenario: Scenario, _folder: Path | None) -> dict[str, Any]:
 def play(
     cells: Sequence[Cell], strategies: Sequence[str], seeds: int, folder: Path | None, workers: Workers
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each cell, arm and seed, and warnings. A run that two cells have in common is made once."""
+    """A row for each cell, set of drivers, arm and seed, and warnings. A run that two cells share is made once."""
+    sets = {cell.name: sets_to_run(cell.scenario) for cell in cells}
     arms = [
-        (cell.name, arm, _unnamed(one)) for cell in cells for arm, one in _arms(cell.scenario, strategies)
+        (name, drivers, arm, _unnamed(one))
+        for name, own in sets.items()
+        for drivers, scenario in own.items()
+        for arm, one in _arms(scenario, strategies)
     ]
-    require_size(seeds * len({as_key([arm, to_data(scenario)]) for _, arm, scenario in arms}))
+    require_size(seeds * len({as_key([arm, to_data(scenario)]) for *_, arm, scenario in arms}))
     for cell in cells:
-        make_plan(cell.scenario)  # bad input is refused before any run
+        checked_for_every_set(cell.scenario)
     jobs: dict[str, Job] = {}
     wanted = []
-    for name, arm, scenario in arms:
+    for name, drivers, arm, scenario in arms:
         for seeded in replicate(scenario, seeds):
             key = as_key([arm, to_data(seeded)])
-            jobs.setdefault(key, Job(play_run, seeded, {"cell": name, "arm": arm}))
-            wanted.append(({"cell": name, "arm": arm, "seed": seeded.seed}, key))
+            jobs.setdefault(
+                key, Job(play_run, seeded, {"cell": name, **set_label(drivers, sets[name]), "arm": arm})
+            )
+            wanted.append(({"cell": name, DRIVERS: drivers, "arm": arm, "seed": seeded.seed}, key))
     outcomes = run_batch(list(jobs.values()), folder, workers)
     require_success(outcomes)
     results = {key: outcome.result for key, outcome in zip(jobs, outcomes, strict=True)}
     runs = pd.DataFrame({**labels, "warnings": [], **results[key]} for labels, key in wanted)
     warnings = [*_strategy_warnings(runs), *_cell_notes(cells, strategies), *version_warnings(outcomes)]
     figures = runs.reindex(columns=FIGURES).astype(float)  # a stored run may lack the newer ones
-    return runs[["cell", "arm", "seed"]].join(figures), warnings
+    has_sets = any(len(own) > 1 for own in sets.values())
+    return runs[["cell", *[DRIVERS] * has_sets, "arm", "seed"]].join(figures), warnings
 
 
 def _strategy_warnings(runs: pd.DataFrame) -> Iterator[str]:
     """Each kind once for a strategy, with the cells in which it came."""
-    said = {place: list(rows["warnings"]) for place, rows in runs.groupby(["cell", "arm"], sort=False)}
-    found: dict[tuple[Any, str], dict[Any, str]] = defaultdict(dict)
-    for (cell, arm), by_seed in said.items():
-        for text in strategy_warnings(by_seed, said[cell, NO_CONTROL]) if arm != FLOOR else ():
+    said: dict[tuple[str, str], dict[str, list[list[str]]]] = defaultdict(lambda: defaultdict(list))
+    for run in runs.to_dict("records"):
+        said[run["cell"], run["arm"]][run.get(DRIVERS, "")].append(run["warnings"])
+    found: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for (cell, arm), by_set in said.items():
+        own = {
+            name: strategy_warnings(by_seed, said[cell, NO_CONTROL][name]) for name, by_seed in by_set.items()
+        }
+        for text in warnings_of_sets(own) if arm != FLOOR else ():
             found[arm, wording(text)].setdefault(cell, text)
     for (arm, _), by_cell in found.items():
         yield f"{arm}, in {', '.join(map(repr, by_cell))}: {next(iter(by_cell.values()))}"
@@ -92,7 +105,8 @@ def _cell_notes(cells: Sequence[Cell], strategies: Sequence[str]) -> Iterator[st
             for arm, one in _arms(cell.scenario, strategies)
             if arm not in (NO_CONTROL, FLOOR)
         ]
-        for note in (*notes_on(cell.scenario, *uses), *step_notes([cell.scenario])):
+        sets = list(sets_to_run(cell.scenario).values())
+        for note in (*notes_on(cell.scenario, *uses), *calibration_notes(sets), *step_notes(sets)):
             names[note].append(repr(cell.name))
     return (f"In {', '.join(listed)}: {note}" for note, listed in names.items())
 

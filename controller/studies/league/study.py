@@ -105,4 +105,5 @@ def _run_league(
         **{f"{name}_with_no_control": total for name, total in scorer.totals(NO_CONTROL).items()},
         "warnings": warnings,
     }
-    return League(cast(LeagueSummary, summary), scorer.cell_table([NO_CONTROL, FLOOR, *strategies]), played)
+    arms = [NO_CONTROL, FLOOR, *strategies]
+    return League(cast(LeagueSummary, summary), scorer.cell_table(arms), played, scorer.range_table(arms))

@@ -1,11 +1,16 @@
 """The report of a sweep, or of a set of replications, and its figure."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.report.figures import BLUE, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import Outline
+from controller.studies.sets import DRIVERS, Stored, sets_figure
+from controller.studies.statistics import Estimate, mean_and_bounds
 from controller.studies.sweep.result import Sweep, caveats, further_tables, headlines
 from scenarios.load import to_toml
 
@@ -28,20 +33,30 @@ def sweep_figures(sweep: Sweep) -> list[Captioned]:
     labels = {one.name: one.heading() for one in headlines(sweep) if one.name != "equilibrium"}
     if not labels:
         return []
+    if not (sweep.varied or sweep.ranges.empty):
+        name, label = next(iter(labels.items()))
+        each = {row[DRIVERS]: _stored(row, name) for row in sweep.means.to_dict("records")}
+        return [sets_figure(label, each, _stored(sweep.ranges.to_dict("records")[0], name), mark=None)]
     if not sweep.varied:
         caption = "Each seed's run. The line is the mean, and the band its 95% interval."
         return [Captioned("seeds", caption, lambda: _by_seed(sweep, labels))]
-    lines = len(sweep.means) // sweep.means[_across(sweep)].nunique(dropna=False)
+    lines = len(sweep.by_setting) // sweep.by_setting[_across(sweep)].nunique(dropna=False)
     cut = f" Only the first {_MAX_LINES} of {lines} series are drawn." * (lines > _MAX_LINES)
-    if any((sweep.means[f"{name}_n"] < sweep.runs["seed"].nunique()).any() for name in labels):
+    if any((sweep.by_setting[f"{name}_n"] < sweep.runs["seed"].nunique()).any() for name in labels):
         cut += " Some means rest on fewer seeds, as the table says."
     caption = f"Means over the seeds, and 95% intervals.{cut}"
+    if not sweep.ranges.empty:
+        caption += " Each is the mean over the sets of drivers, and its broad bar is their range."
     return [Captioned("means", caption, lambda: _by_setting(sweep, labels))]
+
+
+def _stored(row: Mapping[Any, Any], name: str) -> Stored:
+    return mean_and_bounds(Estimate(*(row[name + end] for end in ("", "_low", "_high", "_n"))))
 
 
 def _by_seed(sweep: Sweep, labels: dict[str, str]) -> Figure:
     figure, panels = new_figure(1, len(labels))
-    means = sweep.means.iloc[0]
+    means = sweep.by_setting.iloc[0]
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         axes.plot(sweep.runs["seed"], sweep.runs[name], "o", color=BLUE, markersize=4)
         axes.axhline(means[name], color=BLUE)
@@ -54,26 +69,34 @@ def _by_seed(sweep: Sweep, labels: dict[str, str]) -> Figure:
 
 def _across(sweep: Sweep) -> str:
     """The first key whose values are numbers, if there is one. Each setting of the other keys is a series."""
-    return next((key for key in sweep.varied if sweep.means[key].dtype.kind in "fi"), sweep.varied[0])
+    return next((key for key in sweep.varied if sweep.by_setting[key].dtype.kind in "fi"), sweep.varied[0])
 
 
 def _by_setting(sweep: Sweep, labels: dict[str, str]) -> Figure:
     across = _across(sweep)
-    numeric = sweep.means[across].dtype.kind in "fi"
+    numeric = sweep.by_setting[across].dtype.kind in "fi"
     others = [key for key in sweep.varied if key != across]
     figure, panels = new_figure(1, len(labels))
-    groups = list(sweep.means.groupby(others, sort=False, dropna=False)) if others else [((), sweep.means)]
+    groups = (
+        list(sweep.by_setting.groupby(others, sort=False, dropna=False))
+        if others
+        else [((), sweep.by_setting)]
+    )
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         for setting, group in groups[:_MAX_LINES]:
             rows = group.sort_values(across) if numeric else group
-            axes.errorbar(
-                rows[across] if numeric else rows[across].map(str),
+            places = rows[across] if numeric else rows[across].map(str)
+            drawn = axes.errorbar(
+                places,
                 rows[name],
                 [rows[name] - rows[f"{name}_low"], rows[f"{name}_high"] - rows[name]],
                 fmt="o-" if numeric else "o",
                 capsize=3,
                 label=", ".join(f"{key} = {value}" for key, value in zip(others, setting, strict=True)),
             )
+            if not sweep.ranges.empty:
+                ends = rows[f"{name}_range_low"], rows[f"{name}_range_high"]
+                axes.vlines(places, *ends, color=drawn[0].get_color(), linewidth=9, alpha=0.25)
         axes.set(xlabel=across, ylabel=label)
         if not numeric:
             axes.margins(x=0.25)

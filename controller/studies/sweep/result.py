@@ -1,22 +1,39 @@
 """A sweep's result, from this release or an earlier one, and the same in words and as a table."""
 
 import contextlib
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from controller.batch import folder_notices, means_table
+from controller.batch import folder_notices
 from controller.batch.catalogue import read_batch_file, read_reply, result_file
 from controller.measures import TOPICS, Measure, Topic, caveats_of, measures_of
 from controller.report.text import Outline, Table, counted, mean_in, seed_range
-from controller.studies.alike import model_notes, step_notes, stored_arms, varies_step
+from controller.studies.alike import (
+    calibration_notes,
+    fitted_step_notes,
+    model_notes,
+    step_notes,
+    stored_arms,
+    varies_step,
+)
 from controller.studies.result import Result, ScenarioFile
 from controller.studies.run_warnings import wording
+from controller.studies.sets import DRIVERS, MEAN_OF_SETS, TWO_DOUBTS, ranges_table, span_in
 from controller.studies.sweep import STUDY
+from controller.studies.sweep.sets import (
+    has_sets,
+    have_the_same_sets,
+    means_by_set,
+    range_story,
+    ranges_shown,
+)
 from controller.studies.unused import stored_sweep_notes
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
@@ -35,16 +52,31 @@ class Sweep(Result):
     scenario: Scenario | None  # before any key is varied; folders from release 0.1.0 do not hold it
     varied: list[str]
     runs: pd.DataFrame  # a row for each run
-    means: pd.DataFrame  # a row for each setting: means over its seeds, with 95% intervals
+    means: pd.DataFrame  # a row for each setting and set of drivers: means over its seeds, with 95% intervals
     warnings: list[str] = field(default_factory=list)  # on the whole sweep
     other_runs: int = 0  # that the folder holds from earlier commands, and that this one did not ask for
     no_effect: list[str] = field(default_factory=list)  # those of the warnings that concern a varied key
     run_warnings: dict[int, list[str]] = field(default_factory=dict)  # by the number in the column `run`
 
+    @cached_property
+    def ranges(self) -> pd.DataFrame:
+        """With several sets of drivers, a row for each setting: the mean over the sets, and their range."""
+        return ranges_table(self.runs, self.varied) if has_sets(self.runs, self.varied) else pd.DataFrame()
+
+    @property
+    def by_setting(self) -> pd.DataFrame:
+        """One row a setting, however many sets of drivers it has."""
+        return self.means if self.ranges.empty else self.ranges
+
     def save(self, folder: Path) -> None:
-        """The batch has written runs.csv. Like that, means.csv covers every run in the folder."""
+        """The batch has written runs.csv. Like that, the other tables cover every run in the folder."""
         _SCENARIO.save(folder, self.scenario)
-        means = means_table(read_runs(folder), self.varied) if self.other_runs else self.means
+        runs = read_runs(folder) if self.other_runs else self.runs
+        if has_sets(runs, self.varied):
+            write_table(
+                folder / "ranges.csv", ranges_table(runs, self.varied) if self.other_runs else self.ranges
+            )
+        means = means_by_set(runs, self.varied) if self.other_runs else self.means
         write_table(folder / STUDY.marker, means)
         self.folder = folder
 
@@ -53,10 +85,13 @@ class Sweep(Result):
         stored = read_batch_file(folder) or {}  # refuses a newer format
         runs = read_runs(folder)
         columns = list(runs.columns)
-        varied = columns[columns.index("seed") + 1 : columns.index("status")]
+        varied = [
+            key for key in columns[columns.index("seed") + 1 : columns.index("status")] if key != DRIVERS
+        ]
         # Without one of these columns, the runs of different settings would be averaged as one.
         if "variants" in stored:
-            is_whole = set(varied) == set(stored["variants"][0]["labels"])
+            labels = {name for variant in stored["variants"] for name in variant["labels"]}
+            is_whole = set(varied) == labels - {DRIVERS} and labels <= set(columns)
         else:
             is_whole = not runs.duplicated(["seed", *varied]).any()
         if not is_whole:
@@ -67,7 +102,7 @@ class Sweep(Result):
             "scenario": _SCENARIO.load(folder),
             "varied": varied,
             "runs": runs,
-            "means": means_table(runs, varied),
+            "means": means_by_set(runs, varied),
             "warnings": [*no_effect, *unused, *folder_notices(folder), *unlike],
             "no_effect": no_effect,
             "run_warnings": _stored_run_warnings(folder, runs),
@@ -77,14 +112,26 @@ class Sweep(Result):
         title, lead, warnings, table = _title(self), _lead(self), _warnings(self), sweep_table(self)
         short = (text if text in self.warnings else text.splitlines()[0][:200] for text in warnings)
         notes = [] if self.varied else caveats(self)  # where keys vary, only the page has those figures
+        story, tables, names = [], [table], ".means and .runs"
+        if not self.ranges.empty:
+            story, notes = list(range_story(self.means, self.ranges, self.varied)), [TWO_DOUBTS, *notes]
+            ranges = [ranges_shown(self.ranges.head(MAX_ROWS), self.varied, headlines(self))] * bool(
+                self.varied
+            )
+            tables, names = [*ranges, table], f".ranges, {names}"
         return Outline(
             title,
-            [lead],
+            [*story, lead],
             warnings,
-            [table],
+            tables,
             notes,
-            brief=[title, lead, "Tables: .means and .runs.", *(f"Warning: {text}" for text in short)],
-            printed=[*self.no_effect, table, *notes],  # with the table, also where only that is saved
+            brief=[title, *story, lead, f"Tables: {names}.", *(f"Warning: {text}" for text in short)],
+            printed=[
+                *self.no_effect,
+                *story,
+                *tables,
+                *notes,
+            ],  # with the table, also where only that is saved
         )
 
     def write_report(self, folder: Path) -> Path:
@@ -99,7 +146,7 @@ load_sweep = Sweep.load
 
 def read_runs(folder: Path) -> pd.DataFrame:
     try:
-        runs = read_own_table(folder / "runs.csv", ("scenario", "name", "error", "warnings"))
+        runs = read_own_table(folder / "runs.csv", ("scenario", "name", "error", "warnings", DRIVERS))
         if runs[["run", "seed", "status"]].empty:
             raise ValueError("it has no rows")
     except (OSError, ValueError, KeyError) as error:
@@ -125,8 +172,9 @@ def _stored_run_warnings(folder: Path, runs: pd.DataFrame) -> dict[int, list[str
 
 def unlike_notes(arms: Sequence[Scenario], runs: pd.DataFrame, varied: list[str]) -> list[str]:
     """What else differs between the settings, or was chosen to keep them alike."""
-    found = list(model_notes(arms))
+    found = [] if has_sets(runs, varied) else list(model_notes(arms))  # sets are meant to differ so
     with contextlib.suppress(InputError):  # a stored study outlives its input files
+        found += [*calibration_notes(arms), *(fitted_step_notes(arms) if _varies_drivers(varied) else ())]
         found += [] if varies_step({key: runs[key].unique() for key in varied}) else step_notes(arms)
     interval = next((key for key in varied if key.lower() == "control.interval_s"), None)
     if interval and "steps" in runs and (minutes := runs[interval] * runs["steps"] / 60).nunique() > 1:
@@ -135,6 +183,10 @@ def unlike_notes(arms: Sequence[Scenario], runs: pd.DataFrame, varied: list[str]
             f"in demand are counted in control intervals. So more than {interval} differs between the rows."
         )
     return found
+
+
+def _varies_drivers(varied: Sequence[str]) -> bool:
+    return any(re.fullmatch(r"(?i)vehicles(\.humans.*|\.sets.*\.step_s)?", key) for key in varied)
 
 
 def _title(sweep: Sweep) -> str:
@@ -147,7 +199,7 @@ def _lead(sweep: Sweep) -> str:
     runs, counts = sweep.runs, sweep.means["runs"]
     what, seeds = counted(len(runs), "run"), seed_range(runs["seed"].tolist())
     if sweep.varied:
-        what += f" at {counted(len(counts), 'setting')} of {' and '.join(sweep.varied)}"
+        what += f" at {counted(len(sweep.by_setting), 'setting')} of {' and '.join(sweep.varied)}"
     if counts.min() < runs["seed"].nunique():
         return f"{what}, on {seeds}. Not every setting has every seed; some have only {counts.min()}."
     if counts.max() == 1:
@@ -166,9 +218,18 @@ def sweep_table(sweep: Sweep) -> Table:
     """The headlines of each setting or, where nothing is varied, every measure."""
     if sweep.varied:
         return _by_setting(sweep, headlines(sweep))
-    (means,), seeds = sweep.means.to_dict("records"), sweep.runs["seed"].nunique()
-    rows = [[one.heading(), mean_in(means, one.name, one.spec, seeds)] for one in _measured(sweep, *TOPICS)]
-    return Table(["Figure", "Mean (95% interval)"], rows)
+    (means,), seeds = sweep.by_setting.to_dict("records"), sweep.runs["seed"].nunique()
+    sets = [] if sweep.ranges.empty else sweep.means.to_dict("records")
+    rows = [
+        [
+            one.heading(),
+            *[span_in(means, one.name, one.spec)] * bool(sets),
+            *(mean_in(row, one.name, one.spec, seeds) for row in (means, *sets)),
+        ]
+        for one in _measured(sweep, *TOPICS)
+    ]
+    header = ["Range over the sets"] * bool(sets) + ["Mean (95% interval)", *(row[DRIVERS] for row in sets)]
+    return Table(["Figure", *header], rows)
 
 
 def further_tables(sweep: Sweep) -> list[Table]:
@@ -188,12 +249,16 @@ def _measured(sweep: Sweep, *topics: Topic) -> list[Measure]:
 
 
 def _by_setting(sweep: Sweep, shown: Sequence[Measure]) -> Table:
-    seeds = sweep.runs["seed"].nunique()
+    seeds, keys, means = sweep.runs["seed"].nunique(), sweep.varied, sweep.means
+    if not sweep.ranges.empty:
+        both = pd.concat([means, sweep.ranges[sweep.ranges["sets"] > 1].assign(**{DRIVERS: MEAN_OF_SETS})])
+        order = both.groupby(keys, sort=False, dropna=False).ngroup().to_numpy().argsort(kind="stable")
+        keys, means = [*keys, DRIVERS], both.iloc[order]
     rows = [
-        [row[key] for key in sweep.varied] + [mean_in(row, one.name, one.spec, seeds) for one in shown]
-        for row in sweep.means.head(MAX_ROWS).to_dict("records")
+        [row[key] for key in keys] + [mean_in(row, one.name, one.spec, seeds) for one in shown]
+        for row in means.head(MAX_ROWS).to_dict("records")
     ]
-    return Table([*sweep.varied, *(one.heading() for one in shown)], rows)
+    return Table([*keys, *(one.heading() for one in shown)], rows)
 
 
 def _warnings(sweep: Sweep) -> list[str]:
@@ -203,13 +268,18 @@ def _warnings(sweep: Sweep) -> list[str]:
             f"{len(failed)} of {len(runs)} runs failed; runs.csv has each cause. {failed['error'].iloc[0]}"
         )
     found += _each_kind_once(sweep)
+    if not (
+        sweep.ranges.empty or _varies_drivers(sweep.varied) or have_the_same_sets(sweep.means, sweep.ranges)
+    ):
+        found.append("Not every setting has every set of drivers, so compare the settings only set by set.")
     if sweep.other_runs:
         found.append(
             f"The folder holds {sweep.other_runs} more runs from earlier commands. They are left out here, "
             "and are included in its runs.csv, means.csv and report."
         )
-    if len(sweep.means) > MAX_ROWS:
-        found.append(f"The table shows the first {MAX_ROWS} settings; means.csv has them all.")
+    if len(sweep.means) + len(sweep.ranges) > MAX_ROWS:
+        rows = "settings" if sweep.ranges.empty else "rows"
+        found.append(f"The table shows the first {MAX_ROWS} {rows}; means.csv has them all.")
     return found
 
 
@@ -217,7 +287,7 @@ def _each_kind_once(sweep: Sweep) -> Iterator[str]:
     """Of the runs' warnings that differ only in their numbers, the first stands for the rest."""
     alike: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for number, texts in sweep.run_warnings.items():
-        for text in dict.fromkeys(texts):
+        for text in (text for text in dict.fromkeys(texts) if text not in sweep.warnings):
             alike[wording(text)].append((number, text))
     for found in alike.values():
         (number, first), count = found[0], len({number for number, _ in found})
@@ -225,6 +295,7 @@ def _each_kind_once(sweep: Sweep) -> Iterator[str]:
             yield f"Every run: {first}"
             continue
         row = sweep.runs[sweep.runs["run"] == number].iloc[0]
-        which = ", ".join([f"Seed {row['seed']}", *(f"{key} = {row[key]}" for key in sweep.varied)])
+        keys = [*sweep.varied, *[DRIVERS] * (not sweep.ranges.empty)]
+        which = ", ".join([f"Seed {row['seed']}", *(f"{key} = {row[key]}" for key in keys)])
         others = f" (There is such a warning for {count} of {len(sweep.runs)} runs; runs.csv has each.)"
         yield f"{which}: {first}" + others * (len(found) > 1)

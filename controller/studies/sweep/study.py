@@ -11,7 +11,6 @@ from controller.batch import (
     Job,
     Workers,
     batch_task,
-    means_table,
     replicate,
     run_batch,
     runs_table,
@@ -32,8 +31,10 @@ from controller.strategies.loading import (
 )
 from controller.studies.alike import on_one_step, stored_arms
 from controller.studies.call import StudyCall
+from controller.studies.sets import DRIVERS, sets_to_run
 from controller.studies.single import run_on_sumo
 from controller.studies.sweep.result import Sweep, read_runs, unlike_notes
+from controller.studies.sweep.sets import means_by_set
 from controller.studies.unused import sweep_notes, use_of
 from scenarios.load import ScenarioSource, load_scenario, replace_tables
 from scenarios.plan import make_plan
@@ -63,7 +64,7 @@ def sweep(
     report: bool = True,
     progress: bool = False,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, each on the same seeds.
+    """Run every combination of the values in `vary`, each on the same seeds and under every set of drivers.
 
         controller.sweep("shock", {"fleet.penetration": [0.2, 0.9]}, "study", seeds=10)
 
@@ -138,6 +139,8 @@ def _run_sweep(
     loaded = (load_scenario(scenario, labels) for labels in all_labels)
     settings = [_without_what_is_for_rivals(one, rivals) if rivals else one for one in loaded]
     if engine == "sumo":
+        all_labels, settings = _under_every_set(all_labels, settings)
+        require_size(seeds * len(settings))
         settings = on_one_step(settings, vary, folder)
     jobs = []
     for setting, labels in zip(settings, all_labels, strict=True):
@@ -150,19 +153,36 @@ def _run_sweep(
     runs = runs_table(outcomes)
     arms = (stored_arms(folder, varied) if folder else settings) if engine == "sumo" else []
     no_effect, unused = sweep_notes(
-        [(labels, use_of(setting, engine)) for labels, setting in zip(all_labels, settings, strict=True)]
+        [
+            ({key: labels[key] for key in vary}, use_of(setting, engine))
+            for labels, setting in zip(all_labels, settings, strict=True)
+        ]
     )
     warnings = [*no_effect, *unused, *version_warnings(outcomes), *unlike_notes(arms, runs, varied)]
     return Sweep(
         scenario,
         varied,
         runs,
-        means_table(runs, varied),
+        means_by_set(runs, varied),
         warnings,
         other_runs=len(read_runs(folder)) - len(runs) if folder else 0,
         no_effect=no_effect,
         run_warnings={one.number: one.result.get("warnings", []) for one in outcomes},
     )
+
+
+def _under_every_set(
+    all_labels: Sequence[dict[str, Any]], settings: Sequence[Scenario]
+) -> tuple[list[dict[str, Any]], list[Scenario]]:
+    """Where any setting has several sets, every job names its own."""
+    sets = [sets_to_run(setting) for setting in settings]
+    are_named = any(len(own) > 1 for own in sets)
+    labelled = [
+        labels | {DRIVERS: name} if are_named else labels
+        for labels, own in zip(all_labels, sets, strict=True)
+        for name in own
+    ]
+    return labelled, [one for own in sets for one in own.values()]
 
 
 def _without_what_is_for_rivals(setting: Scenario, rivals: Iterable[str]) -> Scenario:
