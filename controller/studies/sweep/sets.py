@@ -48,7 +48,7 @@ def range_story(means: pd.DataFrame, ranges: pd.DataFrame, varied: Sequence[str]
                 if len(winners) == 1
                 else f"The sets disagree on the least: {each}."
             )
-            + " The intervals say whether that is more than chance."
+            + " This goes by the means alone, so it may be chance."
         )
 
 
