@@ -20,6 +20,7 @@ LOOK_EVERY_S = 15.0
 FEWEST_VEHICLES = 5
 GAP_M = 100.0  # the most between one slow vehicle and the next, in any lane
 _AT_START_M = 15.0  # no further vehicle fits behind the last
+_HELD_S = 5.0  # a shorter wait to get on may be only for a gap in moving traffic
 
 
 class Queues(Observer):
@@ -119,8 +120,9 @@ class _Road:
     def _is_at_start(self, back_m: float) -> bool:
         """SUMO holds a vehicle back until it has room to brake, so a queue may end short of the start."""
         room_m = back_m - self.start_m
-        return room_m < _AT_START_M or (
-            room_m < GAP_M and bool(self._sumo.edge.getPendingVehicles(self._pieces[-1].edge))
+        waiting = self._sumo.edge.getPendingVehicles(self._pieces[-1].edge) if room_m < GAP_M else ()
+        return room_m < _AT_START_M or any(
+            self._sumo.vehicle.getDepartDelay(name) >= _HELD_S for name in waiting
         )
 
 
