@@ -99,7 +99,7 @@ _DECLARED = (
     _delay("delay_mainline_s", "Delay, mainline", short="Mainline"),
     _delay("delay_through_s", "Delay, lane-1 through", short="Lane-1 through"),
     _delay("delay_enter_s", "Delay, entering", short="Entering"),
-    _delay("delay_ramp_to_mainline_s", "Delay, ramp to mainline", short="Ramp to mainline"),
+    _delay("delay_ramp_to_mainline_s", "Delay, entering the mainline", short="Entering the mainline"),
     _delay("delay_ramp_to_ramp_s", "Delay, ramp to ramp", short="Ramp to ramp"),
     _delay("delay_exit_s", "Delay, exiting", short="Exiting"),
     _delay("delay_lane2_s", "Delay, other through", short="Other through"),
@@ -112,10 +112,12 @@ _DECLARED = (
         "travel_time_p95_s", "Travel time of a trip, 95th percentile", "s", short="95th percentile trip"
     ),
     Measure("unfinished", "Unfinished trips", spec=".0f", topic=None),
-    _queue("queue_m", "Longest queue", "m", at_least_if="queue_beyond_road"),
+    _queue("queue_m", "Longest queue", "m", short="Queue", at_least_if="queue_beyond_road"),
     _queue("queue_minutes", "Time with a queue", "min", spec=".1f"),
     _happened("queue_beyond_road", "Queue reached the road's start, so may be longer"),
-    _queue("ramp_queue_m", "Longest queue on the on-ramp", "m", at_least_if="ramp_spillback"),
+    _queue(
+        "ramp_queue_m", "Longest queue on the on-ramp", "m", short="Ramp queue", at_least_if="ramp_spillback"
+    ),
     _happened("ramp_spillback", "On-ramp spilled back"),
     Measure("throughput_vph", "Throughput", "veh/h", spec=".0f", topic="traffic"),
     _by_device("lane_changes", "Lane changes", spec=".0f"),

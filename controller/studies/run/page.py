@@ -1,6 +1,6 @@
 """A run's report.html, and the figures on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ from controller.report.pictures import picture_of
 from controller.report.road_drawing import Weave, road_drawing
 from controller.report.text import MOVEMENT_NAMES, Outline
 from controller.report.traffic import manual_note, manual_table, traffic_figures
-from controller.studies.run.text import key_figures, on_road, steering
+from controller.studies.run.text import game_leads, key_figures, later_tables, on_road, share_story, steering
 from controller.studies.unused import use_of
 from scenarios.unused import used_toml
 
@@ -50,7 +50,7 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
     page.key_figures(key_figures(run))
     page.opening(outline)
     page.findings(outline)
-    if len(summary["phases"]) > 1:
+    if len(summary["phases"]) > 1 and game_leads(run):
         page.text(
             "The share has settled at the end of the first ten steps whose mean is within 0.02 of the "
             "equilibrium. On the road, chance can meet that rule early.",
@@ -58,6 +58,10 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
         )
     with_traffic, several = _sections_with_traffic(run), run.steps["section"].nunique() > 1
     measured = {section["section"]: section for section in summary.get("sections", [])}
+
+    def show(name: str, figures: Iterable[Captioned]) -> None:
+        page.show(*(shown.of(name) if several else shown for shown in figures))
+
     for name in with_traffic[:MAX_PLOTTED_SECTIONS]:
         of_section = f" at {name}" * several
         if (section := measured.get(name)) and section.get("volumes"):
@@ -65,10 +69,9 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
             page.table(manual_table({"SUMO": section}, section["hcm"]))
             page.text(manual_note(section["hcm"]), style="note")
             if picture := picture_of(run, section):
-                figures = traffic_figures({"": picture}, section["hcm"])
-                page.show(*(shown.of(name) if several else shown for shown in figures))
+                show(name, traffic_figures({"": picture}, section["hcm"]))
         page.heading(f"Over time{of_section}")
-        page.show(*(shown.of(name) if several else shown for shown in _figures_over_time(run, name)))
+        show(name, [*(_game_figures(run, name) if game_leads(run) else ()), *_delay_figures(run, name)])
     if len(with_traffic) > MAX_PLOTTED_SECTIONS:
         page.text(
             f"The first {MAX_PLOTTED_SECTIONS} sections are plotted; steps.csv has them all.", style="note"
@@ -76,6 +79,14 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
     if replays := [replay for replay in run.replay if replay["vehicles"]]:
         page.heading("Replay of the busiest minutes")
         page.replay(replays, _REPLAY_LEGEND)
+    for table in later_tables(run):
+        page.heading("Who stays in lane 1, beside the game on paper")
+        page.text(share_story(run))
+        page.table(table)
+        for name in with_traffic[:MAX_PLOTTED_SECTIONS]:
+            if several:
+                page.heading(f"The game at {name}")
+            show(name, _game_figures(run, name))
     page.heading("Settings")
     page.text(", ".join(f"{name} {version}" for name, version in summary["versions"].items()), style="note")
     page.details(
@@ -112,7 +123,7 @@ def _sections_with_traffic(run: RunResult) -> list[str]:
     return run.steps["section"][has_traffic].unique().tolist()
 
 
-def _figures_over_time(run: RunResult, name: str) -> Iterator[Captioned]:
+def _game_figures(run: RunResult, name: str) -> Iterator[Captioned]:
     steps = run.steps[run.steps["section"] == name]
     pooled = f" SUMO's line pools the {SMOOTHING_STEPS} steps around each point." * on_road(run)
     yield Captioned(
@@ -130,7 +141,11 @@ def _figures_over_time(run: RunResult, name: str) -> Iterator[Captioned]:
     )
     if steps["mean_pi"].notna().any():
         yield Captioned("policies", _policy_caption(run, name), partial(policy_figure, steps))
+
+
+def _delay_figures(run: RunResult, name: str) -> Iterator[Captioned]:
     if on_road(run) and run.summary["delay_s"] is not None:
+        steps = run.steps[run.steps["section"] == name]
         vehicles = run.vehicles[run.vehicles["section"] == name]
         if run.scenario.warmup_steps:
             vehicles = vehicles[~vehicles["in_warmup"]]

@@ -39,7 +39,7 @@ class Run(Result, RunResult):
         return stored | {"replay": stored["replay"] or []}
 
     def outline(self) -> Outline:
-        tables, notes = text.run_tables(self), text.gap_notes(self.summary)
+        tables, notes = text.main_tables(self), text.gap_notes(self.summary)
         return Outline(
             text.title(self),
             text.story(self),
@@ -47,8 +47,8 @@ class Run(Result, RunResult):
             tables,
             notes,
             brief=text.brief(self),
-            printed=[*tables, *text.chance_notes(self), *notes],
-            main_figure=("speeds", "share") if text.steering(self) in ("nobody", "other") else ("share",),
+            printed=[*tables, *text.later_tables(self), *text.chance_notes(self), *notes],
+            main_figure=("share",) if text.game_leads(self) else ("speeds", "share"),
         )
 
 

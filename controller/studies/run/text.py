@@ -1,6 +1,6 @@
 """One run in sentences and tables. Each has to hold for odd runs too, so they start from who was really commanded."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from controller.cosim.results.fields import Phase, Summary, figure
@@ -9,12 +9,14 @@ from controller.cosim.results.warnings import LOW_COMPLIANCE
 from controller.measures import MEASURES, ON_THE_ROAD, Measure, caveats_of, measures_of
 from controller.report.text import MISSING, Table, exists, number
 from controller.strategies.loading import share_set_by, strategy_name
+from controller.studies.run.traffic_text import KeyFigure, traffic_key_figures, traffic_story
 
 Steering = Literal["nobody", "learning", "share", "other"]
 _CLOSE = 0.02
 _CLOSE_CALL = 0.05  # of an interval's width
 _RECOVERY_WINDOW = 10
 _SEE_COMPARE = "To see whether control lowers delay, run compare."
+_NO_ROAD = "This is the agent-based model alone: no vehicle was simulated."
 SEVERAL_SECTIONS_NOTE = (
     "The delay of all vehicles counts each trip once. The delays by movement and by kind count a whole trip once "
     "for each section that it passes, so they need not average to it."
@@ -23,6 +25,15 @@ SEVERAL_SECTIONS_NOTE = (
 _BY_SECTION = (
     *("stay_share", "xi", "gamma", "equilibrium", "abm", "commands", "compliance"),
     *("delay_s", "speed_kmh", "density_veh_km_lane"),
+)
+_TRAFFIC_BY_SECTION = (
+    "delay_s",
+    "queue_m",
+    "ramp_queue_m",
+    "speed_kmh",
+    "density_veh_km_lane",
+    "stay_share",
+    "xi",
 )
 
 
@@ -44,10 +55,17 @@ def steering(run: RunResult) -> Steering:
     return set_by if set_by == "other" or run.summary["commands"] else "nobody"
 
 
+def game_leads(run: RunResult) -> bool:
+    """Only where the game is in control do its figures come before the traffic's."""
+    return steering(run) == "learning"
+
+
 def brief(run: RunResult) -> list[str]:
     """The title and the headline figures, for printing."""
     summary = run.summary
     lines = [title(run), _incomplete(run)]
+    if not game_leads(run):
+        return list(filter(None, [*lines, _delay(run), traffic_story(summary)]))
     if summary["phases"]:
         lines.append(_phase_sentence(run, _steps_of(summary["phases"][-1]), summary["phases"][-1]))
     return list(filter(None, [*lines, _delay(run) if on_road(run) else ""]))
@@ -57,8 +75,9 @@ def key_figures(run: RunResult) -> list[tuple[str, str]]:
     """Up to four figures, each with words that need no knowledge of the model."""
     summary = run.summary
     worst = "worst " * ("worst_section" in summary)
-    found = [
+    found: list[KeyFigure] = [
         (summary.get("delay_s"), "{:.1f} s", "of delay for the average vehicle"),
+        *([] if game_leads(run) else traffic_key_figures(summary)),
         (summary.get("speed_kmh"), "{:.0f} km/h", f"is the mean speed in the {worst}weave"),
         (
             summary.get("los"),
@@ -66,7 +85,7 @@ def key_figures(run: RunResult) -> list[tuple[str, str]]:
             f"of service{' there' * bool(worst)}, on a scale from A (free flow) to F (a jam)",
         ),
         (
-            summary["stay_share"],
+            summary["stay_share"] if game_leads(run) else None,
             "{:.0%}",
             "of through drivers in the lane by the ramps stayed in it, at the end",
         ),
@@ -81,23 +100,26 @@ def key_figures(run: RunResult) -> list[tuple[str, str]]:
 
 
 def story(run: RunResult) -> list[str]:
-    """The findings as paragraphs: the stay share, the delay, and what they are evidence of."""
-    sentences = [_incomplete(run)]
-    phases = run.summary["phases"][-2:]
+    """The findings as paragraphs, and what they are evidence of."""
+    if game_leads(run):
+        road = [_delay(run), _who_chose(run)] if on_road(run) else [_NO_ROAD]
+        return list(filter(None, [f"{_incomplete(run)} {share_story(run)}".strip(), *road]))
+    paragraphs = [f"{_incomplete(run)} {_delay(run)}".strip(), traffic_story(run.summary), _who_chose(run)]
+    return list(filter(None, paragraphs))
+
+
+def share_story(run: RunResult) -> str:
+    """The stay share against what was predicted or commanded."""
+    sentences, phases = [], run.summary["phases"][-2:]
     for phase in phases:
         when = _steps_of(phase)
         if len(phases) > 1:
             side = "After" if phase is phases[-1] else "Before"
             when = f"{side} demand changed at step {phases[-1]['start_step']} ({when.lower()})"
         sentences += [_phase_sentence(run, when, phase), _chance_sentence(run, phase)]
-    if len(phases) > 1 and steering(run) == "learning":
+    if len(phases) > 1 and game_leads(run):
         sentences.append(_recovery_sentence(run, *phases))
-    paragraphs = [" ".join(filter(None, sentences))]
-    if on_road(run):
-        paragraphs += [_delay(run), _who_chose(run)]
-    else:
-        paragraphs.append("This is the agent-based model alone: no vehicle was simulated.")
-    return list(filter(None, paragraphs))
+    return " ".join(filter(None, sentences))
 
 
 def _incomplete(run: RunResult) -> str:
@@ -205,8 +227,7 @@ def _who_chose(run: RunResult) -> str:
     no_cavs = control.commands == "cav" and not run.scenario.fleet.penetration
     if steered == "nobody":
         cause = ", as only CAVs obey and the fleet has none" if no_cavs else ""
-        whose = ": the share is that of SUMO's own drivers" if exists(run.summary["stay_share"]) else ""
-        return f"No commands were given{cause}{whose}."
+        return f"No commands were given{cause}: this is how SUMO's own drivers fare."
     watched = [
         s["section"] for s in run.summary["sections"] if control.only and s["section"] not in control.only
     ]
@@ -221,7 +242,7 @@ def _who_chose(run: RunResult) -> str:
         limits.append(f"no command was given at {', '.join(watched)}")
     if (run.summary["compliance"] or 0) < LOW_COMPLIANCE:
         limits.append("many commands were not carried out")
-    source = "The controller put this share on the road."
+    source = f"The controller put {'this share' if game_leads(run) else 'a stay share'} on the road."
     if limits:
         source = f"The share is partly commanded, and partly that of SUMO's own drivers: {'; '.join(limits)}."
     if steered == "share":
@@ -262,7 +283,8 @@ def shares_table(run: RunResult) -> Table:
 def road_table(summary: Summary) -> Table:
     """Every measure that the run has. The stay share has a table of its own."""
     worst, rows = summary.get("worst_section"), []
-    for measure in measures_of("delay", *ON_THE_ROAD):
+    measures = [MEASURES["delay_s"], *measures_of("trips", "queues", "delay", *ON_THE_ROAD)]
+    for measure in dict.fromkeys(measures):
         name, label = measure.name, measure.label
         if name not in summary or name == "stay_share" or (name == "compliance" and not summary["commands"]):
             continue
@@ -274,8 +296,8 @@ def road_table(summary: Summary) -> Table:
     return Table(["On the road", ""], rows)
 
 
-def sections_table(summary: Summary) -> Table:
-    shown = [MEASURES[name] for name in _BY_SECTION if name in summary]
+def sections_table(summary: Summary, names: Sequence[str]) -> Table:
+    shown = [MEASURES[name] for name in names if name in summary]
     headings = ["Trip delay, s" if one.name == "delay_s" else one.heading(short=True) for one in shown]
     total = "Total (traffic: worst)" if "worst_section" in summary else "Total"
     rows = [
@@ -294,14 +316,19 @@ def _cell(figures: Mapping[str, Any], measure: Measure) -> str:
     return "at least " * bool(figures.get(measure.at_least_if)) + number(value, spec)
 
 
-def run_tables(run: RunResult) -> list[Table]:
+def main_tables(run: RunResult) -> list[Table]:
     summary = run.summary
-    tables = [shares_table(run)] if summary["phases"] else []
-    if len(summary.get("sections", [])) > 1:
-        tables.append(sections_table(summary))
-    if not on_road(run):
-        return tables
-    return [*tables, road_table(summary)] if steering(run) == "learning" else [road_table(summary), *tables]
+    by_section = _BY_SECTION if game_leads(run) else _TRAFFIC_BY_SECTION
+    sections = [sections_table(summary, by_section)] if len(summary.get("sections", [])) > 1 else []
+    road = [road_table(summary)] if on_road(run) else []
+    if not game_leads(run):
+        return [*road, *sections]
+    return [*([shares_table(run)] if summary["phases"] else []), *sections, *road]
+
+
+def later_tables(run: RunResult) -> list[Table]:
+    """The game's figures, where they do not lead."""
+    return [shares_table(run)] if run.summary["phases"] and not game_leads(run) else []
 
 
 def gap_notes(summary: Summary) -> list[str]:
@@ -310,6 +337,6 @@ def gap_notes(summary: Summary) -> list[str]:
     for name, reason in summary["gaps"].items():
         if name != "compliance" or summary["commands"]:  # without commands, the table has no such row
             by_reason.setdefault(reason, []).append(name)
-    notes = [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
-    notes += caveats_of(one for name, one in MEASURES.items() if figure(summary, name) is not None)
+    notes = caveats_of(one for name, one in MEASURES.items() if figure(summary, name) is not None)
+    notes += [f"No figure for {', '.join(names)}. {reason}" for reason, names in by_reason.items()]
     return [SEVERAL_SECTIONS_NOTE, *notes] if len(summary.get("sections", [])) > 1 else notes

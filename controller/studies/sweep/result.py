@@ -13,8 +13,9 @@ import pandas as pd
 
 from controller.batch import folder_notices
 from controller.batch.catalogue import read_batch_file, read_reply, result_file
-from controller.measures import TOPICS, Measure, Topic, caveats_of, measures_of
+from controller.measures import MEASURES, TOPICS, Measure, Topic, caveats_of, measures_of
 from controller.report.text import Outline, Table, counted, mean_in, seed_range
+from controller.strategies.loading import share_set_by
 from controller.studies.alike import (
     calibration_notes,
     fitted_step_notes,
@@ -39,6 +40,12 @@ from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import read_own_table, write_table
 
+_OF_TRAFFIC = (
+    "delay_s",
+    "vehicle_hours",
+    "queue_m",
+    "speed_kmh",
+)  # the headlines where the game is not in control
 MAX_ROWS = 200
 _SCENARIO = ScenarioFile("scenario", optional=True)
 
@@ -209,9 +216,25 @@ def _lead(sweep: Sweep) -> str:
 
 def headlines(sweep: Sweep) -> list[Measure]:
     """The main measures, of those that some run has."""
+    if not _game_leads(sweep.runs):
+        return [one for one in _measured(sweep, *TOPICS) if one.name in _OF_TRAFFIC]
     # On the road, delay is measured; the formula at a noisy share would only distract.
     hidden = "social_cost" if "delay_s" in sweep.means else None
     return [one for one in _measured(sweep, *TOPICS) if one.headline and one.name != hidden]
+
+
+def _game_leads(runs: pd.DataFrame) -> bool:
+    """Whether the game was in control in some run. It always is on the ABM, and was the one strategy of release 0.1."""
+    if "commands" not in runs or "strategy" not in runs:
+        return True
+    classes = runs["strategy"][runs["commands"] > 0].dropna().unique()
+    return any(share_set_by(name.lower()) == "learning" for name in classes)
+
+
+def _topics(sweep: Sweep) -> Sequence[Topic]:
+    return (
+        TOPICS if _game_leads(sweep.runs) else sorted(TOPICS, key=lambda topic: topic in ("choices", "model"))
+    )
 
 
 def sweep_table(sweep: Sweep) -> Table:
@@ -226,7 +249,7 @@ def sweep_table(sweep: Sweep) -> Table:
             *[span_in(means, one.name, one.spec)] * bool(sets),
             *(mean_in(row, one.name, one.spec, seeds) for row in (means, *sets)),
         ]
-        for one in _measured(sweep, *TOPICS)
+        for one in _measured(sweep, *_topics(sweep))
     ]
     header = ["Range over the sets"] * bool(sets) + ["Mean (95% interval)", *(row[DRIVERS] for row in sets)]
     return Table(["Figure", *header], rows)
@@ -234,7 +257,8 @@ def sweep_table(sweep: Sweep) -> Table:
 
 def further_tables(sweep: Sweep) -> list[Table]:
     """The measures that `sweep_table` has no room for, topic by topic."""
-    rest = ([one for one in _measured(sweep, topic) if not one.headline] for topic in TOPICS)
+    shown_first = [*headlines(sweep), MEASURES["social_cost"]]
+    rest = ([one for one in _measured(sweep, topic) if one not in shown_first] for topic in _topics(sweep))
     return [_by_setting(sweep, shown) for shown in rest if shown and sweep.varied]
 
 

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 import controller
 from controller.game_runs.phases import share_interval
-from controller.studies.run.text import chance_notes, shares_table, story
+from controller.studies.run.text import chance_notes, share_story, shares_table
 
 
 @pytest.mark.parametrize("stayed", [0, 7, 10])
@@ -39,8 +39,8 @@ def test_commands_that_are_not_carried_out_make_a_real_difference():
 
     obeyed, ignored = run(), run(**{"road.approach_length_m": 100, "demand.shares": [0.1, 0.1, 0.8]})
     assert ignored.summary["compliance"] < 0.8
-    assert "within chance" in " ".join(story(obeyed)) and "within chance" in chance_notes(obeyed)[0]
-    assert "more than chance" in " ".join(story(ignored)) and "more than chance" in chance_notes(ignored)[0]
+    assert "within chance" in share_story(obeyed) and "within chance" in chance_notes(obeyed)[0]
+    assert "more than chance" in share_story(ignored) and "more than chance" in chance_notes(ignored)[0]
     low, high = obeyed.summary["stay_share_ci"]
     assert shares_table(obeyed).rows[1] == ["Its 95% interval", f"{low:.3f} to {high:.3f}"]
 

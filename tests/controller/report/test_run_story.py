@@ -6,7 +6,14 @@ import pytest
 
 import controller
 from controller.report.text import MOVEMENT_NAMES
-from controller.studies.run.text import SEVERAL_SECTIONS_NOTE, gap_notes, road_table, story
+from controller.studies.run.text import (
+    SEVERAL_SECTIONS_NOTE,
+    gap_notes,
+    key_figures,
+    road_table,
+    share_story,
+    story,
+)
 
 PUT = "The controller put this share on the road"
 
@@ -17,7 +24,7 @@ def run(scenario="steady", **overrides):
 
 
 def words(result):
-    return " ".join(story(result))
+    return " ".join([*story(result), share_story(result)])
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +63,30 @@ def test_where_nobody_is_commanded_the_share_is_sumos_and_stands_beside_xi(setti
 def test_a_fixed_share_stands_beside_what_was_commanded_and_is_not_said_to_recover():
     said = words(run("shock", demand__changes__0__step=2, control__stay_share=0.3))
     assert "the commanded share of 30.0%" in said and "equilibrium" not in said and "within 0.02" not in said
+
+
+@pytest.mark.parametrize(
+    "settings", [{"control__commands": "off"}, {"control__strategy": "spread"}, {"control__stay_share": 0.5}]
+)
+def test_the_traffic_leads_where_the_game_is_not_in_control(settings, usual, capsys):
+    result = run(**settings)
+    outline, hours = result.outline(), f"{result.summary['vehicle_hours']:.1f}"
+    opening = str([outline.story, outline.brief, key_figures(result), outline.tables])
+    assert f"{hours} vehicle-hours" in opening and "ξ" not in opening and " stayed" not in opening
+    result.print()
+    printed, names = capsys.readouterr().out, [shown.name for shown in result.page().figures]
+    assert printed.index("Vehicle-hours") < printed.index("ξ")
+    assert names.index("delay") < names.index("share")
+    assert "stayed" in story(usual)[0] and "ξ" in str(usual.outline().tables[0])
+
+
+@pytest.mark.parametrize(("commands", "headline"), [("off", "Vehicle-hours"), ("all", "Sorted equilibrium")])
+def test_so_it_does_in_a_sweep(commands, headline, tmp_path):
+    settings = {"steps": 3, "control.commands": commands}
+    sweep = controller.sweep(
+        "steady", {"demand.scale": [1]}, tmp_path, overrides=settings, jobs=1, report=False
+    )
+    assert {"Vehicle-hours", "Sorted equilibrium"} & set(sweep.outline().tables[0].header) == {headline}
 
 
 def test_a_share_is_not_the_controllers_alone_where_some_drive_freely():
