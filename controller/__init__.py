@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from controller.cosim.interface import Strategy as Strategy
     from controller.cosim.interface import Vehicle as Vehicle
     from controller.game.costs import Coefficients as Coefficients
+    from controller.studies.alternatives.study import alternatives as alternatives
     from controller.studies.capacity.study import capacity as capacity
     from controller.studies.compare.result import load_comparison as load_comparison
     from controller.studies.compare.study import compare as compare

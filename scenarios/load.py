@@ -118,6 +118,24 @@ def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield name, value
 
 
+def overrides_in(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Overrides as a file in `folder` gives them, dotted or as tables. They come back dotted, with absolute paths."""
+    paths, overrides = {*map(".".join, PATH_KEYS), "costs.file"}, {}
+
+    def placed(key: str, name: Any) -> Any:
+        is_name = key in ("vehicles.humans", "costs.file") and is_profile_name(name)
+        return name if is_name else _absolute(name, folder)
+
+    for given, value in _dotted(table):
+        key = given if {*given.lower().split(".")[:-1]} & {*_TABLES_OF_NAMES} else given.lower()
+        if key in overrides:
+            raise InputError(f"The key '{key}' is given twice. Remove one.")
+        if key in paths:
+            value = [placed(key, one) for one in value] if isinstance(value, list) else placed(key, value)
+        overrides[key] = value
+    return overrides
+
+
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """`KEY=VALUE` pairs, as given to --set."""
     pairs = {}
@@ -226,20 +244,20 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def _absolute(name: Any, base: Path) -> Any:
+    if not isinstance(name, str | Path) or not str(name) or "\0" in str(name):
+        return name
+    return str(users_path(name, base).absolute())
+
+
 def _resolve_files(data: dict[str, Any], base: Path) -> None:
     """Make paths absolute, and put a coefficient file's values in its place."""
-
-    def absolute(name: Any) -> Any:
-        if not isinstance(name, str | Path) or not str(name) or "\0" in str(name):
-            return name
-        return str(users_path(name, base).absolute())
-
     for *parents, last in PATH_KEYS:
         table: Any = data
         for part in parents:
             table = table.get(part) if isinstance(table, dict) else None
         if isinstance(table, dict) and (given := table.get(last)):
-            placed = [absolute(one) if names_files(last, one) else one for one in listed(given)]
+            placed = [_absolute(one, base) if names_files(last, one) else one for one in listed(given)]
             table[last] = placed if isinstance(given, list) else placed[0]
 
     costs = data.get("costs")

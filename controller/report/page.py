@@ -18,12 +18,16 @@ class Page:
     """Add blocks in their order on the page, then `save` it."""
 
     def __init__(self, title: str) -> None:
-        self._title = title
+        self._title, self.cites_the_paper = title, True
         self._blocks: list[tuple[str, Any]] = []
 
     @property
     def figures(self) -> list[Captioned]:
-        return [block for kind, block in self._blocks if kind == "figure"]
+        return [
+            shown
+            for kind, block in self._blocks
+            for shown in {"figure": [block], "gallery": block, "wide gallery": block}.get(kind, ())
+        ]
 
     def heading(self, text: str) -> None:
         self._blocks.append(("heading", text))
@@ -54,6 +58,10 @@ class Page:
         """They are drawn only when the page is rendered."""
         self._blocks += [("figure", shown) for shown in figures if shown]
 
+    def gallery(self, *figures: Captioned, wide: bool = False) -> None:
+        """Figures of one kind, headed by their captions. Small ones stand side by side, as far as there is room."""
+        self._blocks.append(("wide gallery" if wide else "gallery", figures))
+
     def table(self, table: Table, heading: str | None = None) -> None:
         if heading:
             self.heading(heading)
@@ -80,7 +88,9 @@ class Page:
     def render(self, template: str) -> str:
         templates = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-        return templates.get_template(template).render(title=self._title, blocks=self._blocks, image=_image)
+        return templates.get_template(template).render(
+            title=self._title, blocks=self._blocks, image=_image, cites_the_paper=self.cites_the_paper
+        )
 
 
 def _saved(shown: Captioned, folder: Path) -> Captioned:

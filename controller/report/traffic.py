@@ -3,7 +3,7 @@
 Each has a column for each run, so arms stand side by side.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from controller.report.figures import BLACK, BLUE, GREEN, GREY, PURPLE, RED, SKY
 from controller.report.pictures import Picture
 from controller.report.text import MISSING, MOVEMENT_NAMES, Table, exists, number
 from sumo_net.hcm import EDITION, level_of_service
-from sumo_net.sections import lane_name
+from sumo_net.sections import LANE_1, lane_name
 
 _SHOWN = [MEASURES[name] for name in ("speed_kmh", "density_pc_km_lane", "travel_time_s", "peak_flow_vph")]
 _JAMS = ("breakdown", "over_capacity")  # in a comparison, each is a share of the seeds
@@ -104,6 +104,32 @@ def _speeds_figure(columns: Columns) -> Figure:
         axes.set_ylabel(lane_name(lane).replace(" and ", " and\n"))
     figure.supylabel("Metres past the merge gore", fontsize="medium")
     figure.colorbar(image, ax=panels, label="Speed, km/h", aspect=30, pad=0.015, extend="max")
+    return figure
+
+
+def freeway_map(picture: Picture, peers: Sequence[Picture]) -> Figure:
+    """A small map of the mean speed of the freeway's lanes, on axes and colours that fit all its `peers`."""
+    figure, (axes,) = new_figure(height=2.6)
+    figure.set_figwidth(3.9)
+    lanes = [
+        speeds for lane, speeds in zip(picture["lanes"], picture["speeds_kmh"], strict=True) if lane >= LANE_1
+    ]
+    speeds = np.ma.masked_invalid(np.array(lanes or picture["speeds_kmh"], dtype=float)).mean(axis=0)
+    image = _speed_panel(axes, picture, speeds)
+    image.set_clim(0, max(one["speed_limit_kmh"] for one in peers))
+    axes.axhline(picture["length_m"], color=BLACK, linewidth=0.7, linestyle="--")
+    axes.grid(False)
+    axes.set(
+        facecolor="#c9ced3",
+        xlabel="Minutes from the start",
+        ylabel="Metres past the merge gore",
+        xlim=(0, max(one["duration_s"] for one in peers) / 60),
+        ylim=(
+            min(one["from_m"] for one in peers),
+            max(one["from_m"] + len(one["speeds_kmh"][0]) * CELL_M for one in peers),
+        ),
+    )
+    figure.colorbar(image, ax=axes, label="Speed, km/h", pad=0.02, extend="max")
     return figure
 
 

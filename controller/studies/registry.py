@@ -22,7 +22,17 @@ from sumo_net.support.errors import InputError
 if TYPE_CHECKING:
     from controller.studies.result import Result
 
-_BUILT_IN = ("run", "sweep", "compare", "capacity", "league", "equilibrium", "paper", "validation")
+_BUILT_IN = (
+    "run",
+    "sweep",
+    "compare",
+    "capacity",
+    "league",
+    "alternatives",
+    "equilibrium",
+    "paper",
+    "validation",
+)
 ENTRY_POINTS = "sumo_weave.studies"
 _CHECKOUT = Path(__file__).parents[2]
 
