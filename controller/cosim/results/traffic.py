@@ -57,8 +57,8 @@ def traffic_figures(record: SectionRecord, clock: Clock) -> TrafficFigures:
         "jammed_s": float(jammed.sum()) * clock.interval_s,
         "blocked_s": record.standstill.seconds if record.standstill else 0.0,
         "over_capacity": over_capacity,
-        **_queue_figures(record, measured_s),
     }
+    figures |= _queue_figures(record, measured_s)
     if measured_s:
         figures["density_veh_km_lane"] = density = time_s / (measured_s * record.section.lane_km)
         figures["density_pc_km_lane"] = cars = density * (1 + _truck_share(record, clock))
@@ -87,7 +87,7 @@ def headline_traffic(weaves: Sequence[TrafficFigures]) -> TrafficFigures:
         for name in QueueFigures.__annotations__
     }
     return {
-        **cast(QueueFigures, queues),
+        **cast(TrafficFigures, queues),
         "speed_kmh": worst["speed_kmh"],
         "density_veh_km_lane": worst["density_veh_km_lane"],
         "density_pc_km_lane": worst["density_pc_km_lane"],
@@ -114,9 +114,9 @@ def jammed_steps(record: SectionRecord, clock: Clock) -> NDArray[np.bool_]:
     return np.convolve(slow_in_weave | slow_at_gore, np.ones(window)) > 0
 
 
-def _queue_figures(record: SectionRecord, measured_s: float) -> QueueFigures:
+def _queue_figures(record: SectionRecord, measured_s: float) -> TrafficFigures:
     if not (record.queues and measured_s):
-        return cast(QueueFigures, dict.fromkeys(QueueFigures.__annotations__))
+        return cast(TrafficFigures, dict.fromkeys(QueueFigures.__annotations__))
     freeway, ramp = zip(*record.queues, strict=True)
     return {
         "queue_m": max(one.length_m for one in freeway),

@@ -13,8 +13,9 @@ import numpy as np
 from controller.batch import batch_task
 from controller.cosim.records import SectionRecord
 from controller.cosim.results.fields import Volumes, whole_run_faults
-from controller.cosim.results.traffic import JAM_SPEED_RATIO, JAM_WINDOW_S, jammed_steps, traffic_columns
+from controller.cosim.results.traffic import JAM_WINDOW_S, jammed_steps, traffic_columns
 from controller.game.costs import Array
+from controller.measures import JAM_SPEED_RATIO
 from controller.studies.single import run_on_sumo
 from controller.studies.unused import notes_on, use_of
 from scenarios.demand_keys import VOLUME_KEYS
