@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 from controller.studies.registry import Command, Group, redraw_report, registry_faults, studies
 from controller.studies.run.command import run
 from scenarios.load import built_in_names, shipped_scenarios
-from sumo_net.support.console import new_app, run_app
+from sumo_net.support.console import UnitsOption, new_app, run_app
 from sumo_net.support.errors import InputError, suggest
 
 
@@ -23,6 +23,7 @@ def list_scenarios() -> None:
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of any command.")],
+    units: UnitsOption = "metric",
 ) -> None:
     """Draw report.html again from a stored folder. Nothing is simulated."""
     print(f"Report:  {redraw_report(folder)}")

@@ -4,10 +4,12 @@ A folder from an earlier release lacks the newer measures, so a reader takes one
 """
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from math import inf
 from typing import Literal, get_args
+
+from sumo_net.support.units import reworded, shown
 
 HARD_BRAKING_MS2 = 4.0
 CONFLICT_TTC_S = 3.0  # as in SUMO's own safety device; its default drivers hardly ever get below 2 s
@@ -55,6 +57,21 @@ class Measure:
     warning: str = ""  # what a run says when this count is above 0
     caveat: str = ""  # what it cannot show; a page that has the figure has this too
     at_least_if: str = ""  # the measure that is true where this one is only a lower bound
+    factor: float = 1.0  # from a stored value to this unit
+
+    def shown(self) -> "Measure":
+        """In the units that people read. Its formats convert, and a drawing multiplies by its `factor`."""
+        if self.factor != 1:
+            return self
+        unit = shown(self.unit or self.label)
+        return replace(
+            self,
+            label=reworded(self.label) if self.unit or unit.factor == 1 else unit.name,
+            unit=self.unit and unit.name,
+            spec=unit.spec(self.spec),
+            spec_of_one_run=unit.spec(self.spec_of_one_run),
+            factor=unit.factor,
+        )
 
     def heading(self, short: bool = False) -> str:
         """Such as 'Speed in the weave, km/h', or 'Speed, km/h'."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sumo_net.support.console import new_app, print_warning, run_app
+from sumo_net.support.console import UnitsOption, new_app, print_warning, run_app
 
 app = new_app("Look at the inputs of a scenario.")
 
@@ -42,6 +42,7 @@ def counts(
     ] = None,
     speed_column: Annotated[list[str] | None, _column_option("speeds")] = None,
     speed_unit: Annotated[str | None, typer.Option(metavar="km/h|mph|m/s", help="The speeds' unit.")] = None,
+    units: UnitsOption = "metric",
 ) -> None:
     """Show how a count file is read. The options settle what the file leaves open."""
     from scenarios.counts.options import SpeedOptions

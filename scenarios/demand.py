@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.counts.options import parse_moment
 from scenarios.demand_keys import VOLUME_KEYS, Change, Counts, Demand, Jam
 from scenarios.keys import MAX_STEPS
 from scenarios.settings import Scenario
@@ -70,8 +71,11 @@ def _quantities(table: Demand | Change) -> dict[str, float]:
     return shares | {name: value for name, value in given.items() if value is not None}
 
 
-def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows, list[str]]:
-    """Flows from detector counts, with notes on them. The mainline is spread evenly over its lanes."""
+def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows, list[str], float | None]:
+    """Flows from detector counts, notes on them, and any time of day at their start.
+
+    The mainline is spread evenly over its lanes.
+    """
     from scenarios.counts import window_flows
 
     roles = {"mainline": counts.mainline, "on_ramp": counts.on_ramp, "off_ramp": counts.off_ramp}
@@ -101,7 +105,7 @@ def counted_flows(scenario: Scenario, counts: Counts, lanes: int) -> tuple[Flows
         )
     volumes = np.array([mainline, enter, leave, ramp_to_ramp])
     flows = _spread_over_lanes(volumes, lanes, scenario.road.arrivals == "natural")
-    return flows.scaled(scenario.demand.scale), notes
+    return flows.scaled(scenario.demand.scale), notes, parse_moment(window.start).time_of_day_s
 
 
 def corrected_flows(flows: Flows, scenario: Scenario, lanes: int) -> Flows:

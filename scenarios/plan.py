@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scenarios.coefficients import arrivals_of, coefficient_warnings, driver_warnings
 from scenarios.driver_sets import set_notes
+from scenarios.observed.keys import clock_start_s
 from scenarios.settings import Control, Costs, FittedOn, Fleet, Scenario, Sensing
 from scenarios.site import Options, Site, SiteFiles, Written
 from scenarios.sumocfg import open_sumocfg
@@ -20,6 +21,7 @@ from sumo_net.loops import LOOPS_FILE, write_loops
 from sumo_net.options import parse_arguments
 from sumo_net.routes import Flows
 from sumo_net.sections import Section
+from sumo_net.support.units import clock_time
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,20 @@ class Clock:
     steps: int
     warmup_steps: int  # the first of them, which are left out of every figure
     change_steps: tuple[int, ...]  # where demand changes, which starts a new phase
+    clock_start_s: float | None = None  # the time of day at step 0, where stations or counts have one
     demand_steps: int | None = None  # if given, the steps after these only serve to empty the road
 
     @classmethod
-    def of(cls, scenario: Scenario, begin_s: float = 0.0) -> "Clock":
+    def of(cls, scenario: Scenario, begin_s: float = 0.0, counted_from_s: float | None = None) -> "Clock":
         changes = tuple(change.step for change in scenario.demand.changes)
         lengths_s = scenario.sumo.step_s, scenario.control.interval_s
-        return cls(begin_s, *lengths_s, scenario.steps, scenario.warmup_steps, changes)
+        start_s = clock_start_s(scenario) if counted_from_s is None else counted_from_s
+        return cls(begin_s, *lengths_s, scenario.steps, scenario.warmup_steps, changes, start_s)
+
+    def in_words(self, time_s: float) -> str:
+        """A time of SUMO's, by the clock where there is one."""
+        start_s = self.clock_start_s
+        return f"{time_s:.0f} s" if start_s is None else clock_time(start_s + time_s - self.begin_s)
 
     @property
     def measured_from_s(self) -> float:
@@ -179,7 +188,7 @@ def make_plan(scenario: Scenario) -> Plan:
     scenario, notes = site.scenario, [*site.notes, *set_notes(site.scenario)]
     if scenario.fleet.adaptive and scenario.control.feedback == "measured":
         notes.append("The adaptive rate can swing widely on measured feedback. Turn one of them off.")
-    clock, conditions = Clock.of(scenario, site.begin_s), _conditions(site)
+    clock, conditions = Clock.of(scenario, site.begin_s, site.counted_from_s), _conditions(site)
     layout = Layout(site.road.net, site.sections, site.flows is None, site.road.file, site.chains)
     drivers = scenario.vehicles.first_set
     arguments = parse_arguments([*(drivers.sumo_args if drivers else ()), *scenario.sumo.args])

@@ -7,6 +7,7 @@ from scenarios.chances import chances
 from scenarios.demand import corrected_flows, counted_flows, scripted_flows
 from scenarios.drivers import Population, simulation_step
 from scenarios.load import load_scenario
+from scenarios.observed.keys import clock_start_s
 from scenarios.observed.site import with_observations, with_room
 from scenarios.profiles import profile_file
 from scenarios.roads import RoadFiles, open_road
@@ -109,7 +110,7 @@ def open_our_traffic(scenario: Scenario) -> Site:
 
     lanes = chains[0].sections[0].mainline_lanes
     scenario, faults = with_observations(scenario, found.net, sections)
-    flows, notes = _flows(scenario, lanes)
+    flows, notes, start_s = _flows(scenario, lanes)
     notes += [*road.notes, *faults, *check_volumes(scenario, chains, flows)]
     hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
@@ -129,7 +130,16 @@ def open_our_traffic(scenario: Scenario) -> Site:
             "Delay is measured against the limit in force, so it leaves out the time that "
             "road.downstream_speeds costs beyond the weave. Travel time includes it."
         )
-    return Site(scenario, found, sections, files, _as_driven(flows, scenario), notes=notes, chains=chains)
+    return Site(
+        scenario,
+        found,
+        sections,
+        files,
+        _as_driven(flows, scenario),
+        notes=notes,
+        chains=chains,
+        counted_from_s=start_s,
+    )
 
 
 def mean_load(flows: Flows) -> dict[str, float]:
@@ -138,8 +148,8 @@ def mean_load(flows: Flows) -> dict[str, float]:
     return {"through_vph": round(float(flows.through.mean()), 1), "other_vph": round(float(other.mean()), 1)}
 
 
-def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
-    """The demand alone, with notes on it, for work that needs no road."""
+def planned_flows(scenario: Scenario) -> tuple[Flows, list[str], float | None]:
+    """The demand alone, for work that needs no road, with notes on it and any time of day at step 0."""
     if scenario.road.sumocfg:
         raise InputError(
             "road.sumocfg takes its demand from routes, which only a run on SUMO can tell. "
@@ -150,18 +160,19 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str]]:
     lanes = scenario.road.mainline_lanes
     if scenario.road.net and (scenario.demand.counts or scenario.demand.volumes):
         lanes = open_our_traffic(scenario).sections[0].mainline_lanes
-    flows, notes = _flows(scenario, lanes)
-    return _as_driven(flows, scenario), notes
+    flows, notes, start_s = _flows(scenario, lanes)
+    return _as_driven(flows, scenario), notes, clock_start_s(scenario) if start_s is None else start_s
 
 
-def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str]]:
+def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str], float | None]:
+    start_s = None
     if scenario.demand.counts:
-        flows, notes = counted_flows(scenario, scenario.demand.counts, lanes)
+        flows, notes, start_s = counted_flows(scenario, scenario.demand.counts, lanes)
     else:
         late = [change.step for change in scenario.demand.changes if change.step >= scenario.steps]
         notes = [f"The run ends before the change in demand at step {min(late)}."] if late else []
         flows = scripted_flows(scenario.demand, scenario.steps, lanes, scenario.road.arrivals == "natural")
-    return corrected_flows(flows, scenario, lanes), notes
+    return corrected_flows(flows, scenario, lanes), notes, start_s
 
 
 def _as_driven(flows: Flows, scenario: Scenario) -> Flows:

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from sumo_net.support.console import new_app, print_table, run_app
+from sumo_net.support.console import UnitsOption, new_app, print_table, run_app
 from sumo_net.support.errors import InputError, require_choice
+from sumo_net.support.units import quantity, reworded, shown
 from sumo_net.support.writing import claim_folder, to_json
 
 app = new_app("Build a freeway weave for SUMO, find the weaves in a network, or work out a weave's capacity.")
@@ -15,7 +16,7 @@ app = new_app("Build a freeway weave for SUMO, find the weaves in a network, or 
 
 def _options(context: typer.Context, but: str) -> dict[str, Any]:
     """A command's options are named as the arguments of the function that it calls."""
-    return {name: value for name, value in context.params.items() if name != but}
+    return {name: value for name, value in context.params.items() if name not in (but, "units")}
 
 
 @app.command()
@@ -49,6 +50,7 @@ def build(
 def find(
     network: Annotated[Path, typer.Argument(help="A .net.xml or .net.xml.gz file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    units: UnitsOption = "metric",
 ) -> None:
     """List the weaving sections. The first edge of each is its name in road.sections."""
     from sumo_net.find import survey
@@ -58,9 +60,17 @@ def find(
     if as_json:
         print(to_json(rows))
     elif rows:
+        rows = [dict(_for_people(*field) for field in row.items()) for row in rows]
         print_table(list(rows[0]), [[" ".join(row.pop("edges")), *row.values()] for row in rows])
     if not rows:
-        typer.echo(f"{network} has no weaving section. {found.why_none()}", err=True)
+        typer.echo(f"{network} has no weaving section. {reworded(found.why_none())}", err=True)
+
+
+def _for_people(name: str, value: Any) -> tuple[str, Any]:
+    unit = shown("m")
+    if not name.endswith("_m") or unit.factor == 1:
+        return name, value
+    return name.removesuffix("m") + unit.name, value and round(value * unit.factor)
 
 
 @app.command()
@@ -89,6 +99,7 @@ def hcm(
     ] = 1,
     edition: Annotated[str, typer.Option(help="7 or 7.1.")] = "7",
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object.")] = False,
+    units: UnitsOption = "metric",
 ) -> None:
     """Give a weave's capacity, speed, density and level of service by the Highway Capacity Manual."""
     from sumo_net.hcm import analyse_weave
@@ -102,15 +113,16 @@ def hcm(
             )
         )
     elif result.is_weave:
+        per_lane = "passenger cars per km and lane"
         print(
             f"{result.method}\n"
             f"Capacity          {result.capacity_vph:,.0f} veh/h; demand is {result.volume_to_capacity:.0%} of it\n"
-            f"Speed             {result.speed_kmh:.1f} km/h\n"
-            f"Density           {result.density_pc_km_lane:.1f} passenger cars per km and lane\n"
+            f"Speed             {quantity(result.speed_kmh, 'km/h', '.1f')}\n"
+            f"Density           {quantity(result.density_pc_km_lane, per_lane, '.1f')}\n"
             f"Level of service  {result.los}"
         )
     for note in result.notes:
-        typer.echo(note, err=as_json)
+        typer.echo(reworded(note), err=as_json)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out, write_text
 
 FULL, SMALL = Effort(256, 72, 36, 4, 14, 2, 4, 1.0, 100, 5), Effort(16, 6, 4, 1, 2, 1, 1, 1 / 12, 5, 2)
@@ -44,12 +45,13 @@ def fit_general(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> General:
     """Fit the general cost model to a scenario's drivers, over many loads, lengths and numbers of lanes.
 
     It is then tested on others, drawn at random. The same call on the same folder resumes.
     """
-    call = StudyCall(General, out, jobs, scheduler, report, progress)
+    call = StudyCall(General, out, jobs, scheduler, report, progress, units)
     base = load_scenario(scenario, overrides)
     return call.make(f"{base.name}-general", partial(_fit_on_sumo, base, small))
 

@@ -41,6 +41,7 @@ def observe(
     out: o.Folder = None,
     no_report: o.NoReport = False,
     quiet: o.Quiet = False,
+    units: o.UnitsOption = "metric",
 ) -> None:
     """Count what the vehicles in a file of trajectories did at a weave, and write observations for refit."""
     from calibration.observation import study

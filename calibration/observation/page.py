@@ -9,6 +9,8 @@ from calibration.observation.result import Observed, ObservedSummary
 from controller.report.figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import Outline, Table, exists, number, with_interval
+from controller.report.traffic import past_the_gore
+from sumo_net.support.units import reworded, shown
 
 _MOST_WINDOWS = 200
 
@@ -32,8 +34,9 @@ def lay_out(result: Observed, page: Page, outline: Outline) -> None:
     if len(result.observations) <= _MOST_WINDOWS:
         page.table(_windows(result.observations), "By time window")
     page.text(
-        f"Each vehicle's lane is read {summary['window_m']:g} m before the merge gore. A lane-1 through vehicle has "
-        "stayed if it is still in lane 1 at the gore. The share's interval is Wilson's, at 95%. ξ is the stay share "
+        reworded(f"Each vehicle's lane is read {summary['window_m']:g} m before the merge gore. ")
+        + "A lane-1 through vehicle has stayed "
+        "if it is still in lane 1 at the gore. The share's interval is Wilson's, at 95%. ξ is the stay share "
         "that the model predicts for this demand.",
         "One site in one period has one mix of demand. It can refute a prediction, but cannot identify α…ρ.",
         style="note",
@@ -41,9 +44,9 @@ def lay_out(result: Observed, page: Page, outline: Outline) -> None:
 
 
 def _speeds(summary: ObservedSummary) -> Table:
-    speeds = summary["lane_speeds_kmh"]
+    speeds, unit = summary["lane_speeds_kmh"], shown("km/h")
     header = ["", "Auxiliary lane", *(f"Lane {lane}" for lane in range(1, len(speeds)))]
-    return Table(header, [["km/h", *(number(kmh, ".0f") for kmh in speeds)]])
+    return Table(header, [[unit.name, *(number(kmh, unit.spec(".0f")) for kmh in speeds)]])
 
 
 def _windows(observations: pd.DataFrame) -> Table:
@@ -83,34 +86,42 @@ def _trajectories(result: Observed) -> Figure:
     seconds, metres = (steps[:, 1] - steps[:, 0]).T
     kmh = 3.6 * metres / np.maximum(seconds, 0.05)
     top = max(30.0, float(np.quantile(kmh, 0.98))) if len(kmh) else 100.0
+    length, speed = shown("m").factor, shown("km/h")
     for row, axes in enumerate(panels[:lanes]):
         own = lane[joined] == row
-        lines = LineCollection(list(steps[own]), array=kmh[own], cmap="viridis", lw=0.9, rasterized=True)
-        lines.set_clim(0, top)
+        lines = LineCollection(
+            list(steps[own] * [1, length]),
+            array=kmh[own] * speed.factor,
+            cmap="viridis",
+            lw=0.9,
+            rasterized=True,
+        )
+        lines.set_clim(0, top * speed.factor)
         axes.add_collection(lines)
         axes.autoscale()
         for gore_m in (0, result.summary["length_m"]):
-            axes.axhline(gore_m, color=GREY, ls="--", lw=0.8)
+            axes.axhline(gore_m * length, color=GREY, ls="--", lw=0.8)
         axes.set_title(f"Lane {row}" if row else "Auxiliary lane and ramps")
     for axes in panels[lanes:]:
         axes.set_visible(False)
     figure.supxlabel("Seconds", size="medium")
-    figure.supylabel("Metres past the merge gore", size="medium")
-    figure.colorbar(lines, ax=panels, label="km/h", shrink=0.6)
+    figure.supylabel(past_the_gore(), size="medium")
+    figure.colorbar(lines, ax=panels, label=speed.name, shrink=0.6)
     return figure
 
 
 def _changes(result: Observed) -> Figure:
     figure, (axes,) = new_figure(height=2.8)
     vehicles, length_m = result.vehicles, result.summary["length_m"]
-    edges = np.linspace(0, length_m, 13)
+    length = shown("m").factor
+    edges = np.linspace(0, length_m * length, 13)
     places = [vehicles.loc[vehicles["movement"] == name, "change_m"].dropna() for name in ("enter", "exit")]
     axes.hist(
-        [part.clip(0, length_m) for part in places],
+        [part.clip(0, length_m) * length for part in places],
         edges,
         color=[BLUE, ORANGE],
         label=["Entering", "Exiting"],
     )
-    axes.set(xlabel="Metres past the merge gore", ylabel="Vehicles", xlim=(0, length_m))
+    axes.set(xlabel=past_the_gore(), ylabel="Vehicles", xlim=(0, edges[-1]))
     axes.legend()
     return figure

@@ -9,6 +9,7 @@ from calibration.observation import STUDY
 from calibration.trajectories.passages import LEFT_OUT, Behaviour
 from controller.report.text import Outline, Table, exists, number, with_interval
 from controller.studies.result import CsvFile, Result
+from sumo_net.support.units import shown
 
 _MOVEMENTS = {
     "through": "Through, in lane 1",
@@ -92,14 +93,17 @@ def _story(summary: ObservedSummary) -> list[str]:
 
 
 def _movements(summary: ObservedSummary) -> Table:
+    unit = shown("m")
     places = {"enter": summary["enter_change_m"], "exit": summary["exit_change_m"]}
     rows = [
         [
             label,
             f"{dict(summary)[name]:,}",
             number(summary["flows_vph"][name], ",.0f"),
-            ", ".join(number(place, ".0f") for place in places.get(name, [])),
+            ", ".join(number(place, unit.spec(".0f")) for place in places.get(name, [])),
         ]
         for name, label in _MOVEMENTS.items()
     ]
-    return Table(["Movement", "Vehicles", "Flow, veh/h", "Lane change, m past the gore (quartiles)"], rows)
+    return Table(
+        ["Movement", "Vehicles", "Flow, veh/h", f"Lane change, {unit.name} past the gore (quartiles)"], rows
+    )

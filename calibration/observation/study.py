@@ -17,6 +17,7 @@ from controller.game_runs.models import model_of, range_warnings
 from scenarios.coefficients import load_coefficients
 from scenarios.settings import Costs
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units, showing
 from sumo_net.support.writing import Out, claim_folder
 
 INTERVAL_LIMITS_S = (10, 86_400)
@@ -37,6 +38,7 @@ def observe(
     coefficients: str | Path | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Observed:
     """Count what the vehicles in a file of trajectories did at a weave, in time windows of `interval_s`.
 
@@ -50,8 +52,9 @@ def observe(
     path, fits = Path(trajectories), {"published": Costs()}
     if coefficients is not None:
         fits[Path(coefficients).name] = load_coefficients(coefficients)
-    traffic = read_traffic(path, site, site_settings(overrides, window_m, sample_share), progress)
-    result = _describe(traffic, path.name, interval_s, fits)
+    with showing(units):
+        traffic = read_traffic(path, site, site_settings(overrides, window_m, sample_share), progress)
+        result = _describe(traffic, path.name, interval_s, fits)
     if out is not None:
         result.save(folder := claim_folder(out, f"{traffic.site.name}-observed"))
         if report:

@@ -26,6 +26,7 @@ def profile(
     scheduler: o.Scheduler = None,
     no_report: o.NoReport = False,
     quiet: o.Quiet = False,
+    units: o.UnitsOption = "metric",
 ) -> None:
     """Build a replica of an observed site, and fit a driver profile to its trajectories."""
     from calibration.profile import study

@@ -11,6 +11,7 @@ from calibration.trajectories.passages import Behaviour
 from controller.report.figures import BLACK, BLUE, GREY, Captioned, new_figure
 from controller.report.text import Outline, Table, exists, number, seed_range, with_interval
 from controller.studies.result import CsvFile, Result
+from sumo_net.support.units import Unit, quantity, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,9 +23,9 @@ FITTED, REAL = "fitted", "real"
 NEAR_M, NEAR_SPEED = 25.0, 0.2
 _FIGURES = {
     "stay_share": "Stay share",
-    "enter_change_m": "Entering vehicles' lane change, median, m",
-    "exit_change_m": "Exiting vehicles' lane change, median, m",
-    "speed_lane_0_kmh": "Auxiliary lane, km/h",
+    "enter_change_m": "Entering vehicles' lane change, median",
+    "exit_change_m": "Exiting vehicles' lane change, median",
+    "speed_lane_0_kmh": "Auxiliary lane",
 }
 _CAPTION = (
     "The half that was left out: real vehicles, the fitted drivers and the built-in ones, with 95% intervals."
@@ -80,9 +81,9 @@ class Profile(Result):
         page.table(_table(self._half("fitted on")), "The half that was fitted on")
         page.text(
             f"Simulated figures are means over {seed_range(summary['seeds'])}, with 95% intervals. A match is a stay "
-            f"share inside the real one's interval, places within {NEAR_M:g} m and speeds within {NEAR_SPEED:.0%}. The "
-            f"medians rest on {summary['left_out']['enter']} entering and {summary['left_out']['exit']} exiting "
-            "vehicles.",
+            f"share inside the real one's interval, places within {quantity(NEAR_M, 'm')} and speeds within "
+            f"{NEAR_SPEED:.0%}. The medians rest on {summary['left_out']['enter']} entering and "
+            f"{summary['left_out']['exit']} exiting vehicles.",
             *[_CONGESTED] * bool(summary["slowing"]),
             style="note",
         )
@@ -92,7 +93,12 @@ class Profile(Result):
 
 
 def _label(figure: str) -> str:
-    return _FIGURES.get(figure) or f"Lane {figure.split('_')[2]}, km/h"
+    name = _FIGURES.get(figure) or f"Lane {figure.split('_')[2]}"
+    return ", ".join(filter(None, [name, _unit(figure).name]))
+
+
+def _unit(figure: str) -> Unit:
+    return shown("" if figure == "stay_share" else "m" if figure.endswith("_m") else "km/h")
 
 
 def _misses(scores: pd.DataFrame) -> Iterator[str]:
@@ -105,7 +111,7 @@ def _misses(scores: pd.DataFrame) -> Iterator[str]:
             near, spec = theirs["low"] <= ours <= theirs["high"], ".3f"
         else:
             allowed = NEAR_M if name.endswith("_m") else NEAR_SPEED * theirs["mean"]
-            near, spec = abs(ours - theirs["mean"]) <= allowed, ".0f"
+            near, spec = abs(ours - theirs["mean"]) <= allowed, _unit(name).spec(".0f")
         if exists(theirs["mean"]) and not near:
             yield f"{_label(name).lower()} ({number(ours, spec)} against {number(theirs['mean'], spec)})"
 
@@ -113,7 +119,7 @@ def _misses(scores: pd.DataFrame) -> Iterator[str]:
 def _table(scores: pd.DataFrame) -> Table:
     rows = []
     for figure, own in scores.groupby("figure", sort=False):
-        spec = ".3f" if figure == "stay_share" else ".0f"
+        spec = ".3f" if figure == "stay_share" else _unit(str(figure)).spec(".0f")
         cells = [
             with_interval(row["mean"], row["low"], row["high"], spec)
             if row["drivers"] in (REAL, FITTED)
@@ -129,8 +135,11 @@ def _scores_figure(scores: pd.DataFrame) -> "Figure":
     for axes, name in zip(panels, _FIGURES, strict=False):
         own = scores[scores["figure"] == name]
         colours = [{REAL: BLACK, FITTED: BLUE}.get(drivers, GREY) for drivers in own["drivers"]]
-        axes.scatter(own["mean"], own["drivers"], color=colours)
-        axes.hlines(own["drivers"], own["low"].astype(float), own["high"].astype(float), color=colours)
+        mean, low, high = (
+            own[column].astype(float) * _unit(name).factor for column in ("mean", "low", "high")
+        )
+        axes.scatter(mean, own["drivers"], color=colours)
+        axes.hlines(own["drivers"], low, high, color=colours)
         axes.set(xlabel=_label(name))
     panels[0].invert_yaxis()
     return figure

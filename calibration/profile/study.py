@@ -26,6 +26,7 @@ from controller.studies.statistics import limits_of
 from scenarios.load import load_scenario, to_data
 from scenarios.profiles import profile_names
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out, write_text
 
 PROFILE_FILE, REPLICA_FILE = "profile.xml", "replica.toml"
@@ -48,12 +49,13 @@ def fit_profile(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Profile:
     """Build a replica of an observed site, and fit SUMO's lane changing to the first half of its recording.
 
     The fit is scored on the second half, over `seeds`. The same call on the same folder resumes.
     """
-    call = StudyCall(Profile, out, jobs, scheduler, report, progress)
+    call = StudyCall(Profile, out, jobs, scheduler, report, progress, units)
     traffic = read_traffic(
         Path(trajectories), site, site_settings(overrides, window_m, sample_share), progress
     )

@@ -95,6 +95,7 @@ def fit(
     sheet: Sheet = None,
     decimal: Decimal = None,
     no_report: o.NoReport = False,
+    units: o.UnitsOption = "metric",
 ) -> None:
     """Fit a table of observed stay shares or counts, and write coefficients.toml."""
     batch = o.Batch(out, seed, assignments, no_report=no_report)

@@ -26,6 +26,7 @@ from controller.studies.validation.result import (
     road_text,
 )
 from scenarios.coefficients import FORMAT
+from sumo_net.support.units import reworded
 
 _PREDICTORS = {"refit": "ξ, refitted", "published": "ξ, published", "constant": "A constant"}
 
@@ -154,7 +155,7 @@ def _story(summary: CalibrationSummary) -> list[str]:
             f", and {summary['delay_rows']} delays at commanded shares at {summary['delay_mixes']} mix(es)"
         )
     if summary["road"]:
-        fitted += f", on {road_text(summary['road'])}"
+        fitted += f", on {reworded(road_text(summary['road']))}"
     unseen = (
         "On mixes left out of the fit in turn"
         if summary["held_out_by"] == "cross-validation"

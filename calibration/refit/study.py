@@ -24,6 +24,7 @@ from scenarios.coefficients import COEFFICIENTS_FILE
 from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.plan import make_plan
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units, showing
 from sumo_net.support.writing import Out, claim_folder, write_table, write_text
 
 OBSERVATIONS_FILE = "observations.csv"
@@ -45,12 +46,13 @@ def calibrate(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Calibration:
     """Fit the coefficients to SUMO's drivers on a scenario's road and load. The same call and folder resume.
 
     `seeds` sets the amount of data. `hold` names the coefficients that are not fitted, or maps them to values.
     """
-    call = StudyCall(Calibration, out, jobs, scheduler, report, progress)
+    call = StudyCall(Calibration, out, jobs, scheduler, report, progress, units)
     loaded = load_scenario(scenario, overrides)
     base = Coefficients(**loaded.costs.values())
     method = Method(base, held_values(hold, base), bootstrap, loaded.seed)
@@ -94,6 +96,7 @@ def fit(
     sheet: str | None = None,
     decimal: str | None = None,
     report: bool = True,
+    units: Units | None = None,
 ) -> Calibration:
     """Fit the coefficients to observed stay shares, in a CSV or XLSX file or a data frame.
 
@@ -111,7 +114,8 @@ def fit(
     method = Method(base, held_values(hold, base), bootstrap, seed)
     table = observations if isinstance(observations, pd.DataFrame) else Path(observations)
     rows, notes = read_observations(table, sheet, decimal)
-    result = fit_observations(rows, None, method, str(table) if isinstance(table, Path) else FRAME)
+    with showing(units):
+        result = fit_observations(rows, None, method, str(table) if isinstance(table, Path) else FRAME)
     # A frame's rows are saved with the results, so the recorded command names that file.
     path = table if isinstance(table, Path) else Path(OBSERVATIONS_FILE)
     if plan is None:

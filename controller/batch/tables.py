@@ -12,7 +12,18 @@ from controller.batch.jobs import DRIVERS, Outcome
 from controller.measures import ANY, MEASURES, Limits, limits_of
 from sumo_net.support.errors import RunError
 
-_NOT_FIGURES = ("run", "seed", "status", "error", "format", "complete", "scenario", "engine", "warnings")
+_NOT_FIGURES = (
+    "run",
+    "seed",
+    "status",
+    "error",
+    "format",
+    "complete",
+    "scenario",
+    "engine",
+    "warnings",
+    "clock_start_s",
+)
 
 
 class Estimate(NamedTuple):

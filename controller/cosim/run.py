@@ -154,6 +154,8 @@ class _Run:
         steps = steps_table(records, vehicles, clock)
         figures = road_summary(records, steps, vehicles, outputs, self._stuck, clock, plan.layout.file)
         heading: Summary = {"scenario": scenario.name, "engine": "sumo", "seed": rules.seed, "strategy": name}
+        if clock.clock_start_s is not None:
+            heading["clock_start_s"] = clock.clock_start_s
         unheeded = [] if self.failure else silence_warnings(name, records, rules)
         summary = finish_summary(heading, figures, done, self._last_step, [*plan.warnings, *unheeded])
         if self.failure:

@@ -28,7 +28,7 @@ def run_on_abm(
     scenario: Scenario, coefficients: Coefficients | None = None, made_as: type[RunResult] = RunResult
 ) -> RunResult:
     """`coefficients` replaces the scenario's costs. `made_as` is a subclass that the result is to have."""
-    flows, notes = planned_flows(scenario)
+    flows, notes, start_s = planned_flows(scenario)
     rules, (length_m, lanes) = Rules.of(scenario), _weave_of(scenario)
     model = coefficients or model_on_road(rules, length_m, lanes)
     demand, drivers = scripted_demand(flows, lanes), make_drivers(rules, 0, model)
@@ -55,6 +55,8 @@ def run_on_abm(
     if clock.warmup_steps:
         figures["warmup_faults"] = {"clipped_updates": clipped_in_warmup}
     heading: Summary = {"scenario": scenario.name, "engine": "abm", "seed": scenario.seed}
+    if start_s is not None:
+        heading["clock_start_s"] = start_s
     return made_as(scenario, finish_summary(heading, figures, len(step), clock.steps, notes), steps)
 
 

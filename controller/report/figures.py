@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
+from sumo_net.support.units import Units, chosen_units, clock_time, showing
 from sumo_net.support.writing import whole_file
 
 if TYPE_CHECKING:  # Matplotlib loads only when something is drawn, so a figure can stand beside its study
@@ -31,6 +33,7 @@ _STYLE: Any = {
     "svg.hashsalt": "sumo-weave",
     "text.parse_math": False,  # a $ in a user's name is only a $
 }
+_ROUND_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -58,13 +61,15 @@ class Captioned:
     caption: str
     make: Callable[[], Figure]
     saved_as: str = ""  # where the report's folder also keeps it as SVG and PNG, if it does
+    units: Units = field(default_factory=chosen_units)  # as they were when it was put on its page
 
     @styled
     def draw(self) -> Figure:
-        return self.make()
+        with showing(self.units):
+            return self.make()
 
     def of(self, section: str) -> Captioned:
-        return Captioned(f"{section}/{self.name}", self.caption, self.make)
+        return Captioned(f"{section}/{self.name}", self.caption, self.make, units=self.units)
 
 
 def new_figure(
@@ -75,6 +80,18 @@ def new_figure(
 
     figure = Figure(figsize=(9.6, height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def clock_axis(axes: Any, start_s: float | None, unit_s: float, most: int = 10) -> None:
+    """Label x with round clock times, once its limits are set. It counts in `unit_s` from `start_s`, if any."""
+    if start_s is None:
+        return
+    first_s, last_s = (start_s + end * unit_s for end in axes.get_xlim())
+    least_s = (last_s - first_s) / most
+    every_s = next((s for s in _ROUND_S if s >= least_s), _ROUND_S[-1] * math.ceil(least_s / _ROUND_S[-1]))
+    times_s = range(math.ceil(first_s / every_s) * every_s, math.floor(last_s) + 1, every_s)
+    axes.set_xticks([(s - start_s) / unit_s for s in times_s], [clock_time(s) for s in times_s])
+    axes.set_xlabel("Time of day")
 
 
 @styled

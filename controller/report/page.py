@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader
 from controller.cosim.results.fields import Replay
 from controller.report.figures import Captioned, save_figure, styled
 from controller.report.text import REPORT_FILE, Outline, Table
+from sumo_net.support.units import quantity
 from sumo_net.support.writing import write_text
 
 
@@ -70,8 +71,12 @@ class Page:
     def details(self, label: str, text: str) -> None:
         self._blocks.append(("details", {"label": label, "text": text}))
 
-    def replay(self, sections: Iterable[Replay], legend: dict[str, tuple[str, str]]) -> None:
-        self._blocks.append(("replay", {"sections": list(sections), "legend": legend}))
+    def replay(
+        self, sections: Iterable[Replay], legend: dict[str, tuple[str, str]], clock_s: float | None = None
+    ) -> None:
+        """`clock_s` is the time of day at SUMO's time 0."""
+        named = [{**one, "length": quantity(one["length_m"], "m")} for one in sections]
+        self._blocks.append(("replay", {"sections": named, "legend": legend, "clock_s": clock_s}))
 
     def head_with(self, warnings: Iterable[str]) -> None:
         """Put these warnings first, and only there."""

@@ -1,7 +1,7 @@
 """What the pictures of a weave's traffic are drawn from: one section of one run, as plain data."""
 
 import math
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ class Picture(TypedDict):
     length_m: float
     speed_limit_kmh: float
     duration_s: float
+    clock_start_s: NotRequired[float | None]  # since midnight, where the scenario has a clock
     column_s: float
     from_m: float  # from the merge gore, so below 0
     lanes: list[int]
@@ -46,6 +47,7 @@ def picture_of(run: RunResult, section: SectionSummary, columns: int = MAX_COLUM
         "length_m": length_m,
         "speed_limit_kmh": section["speed_limit_kmh"],
         "duration_s": steps_done * interval_s,
+        "clock_start_s": run.summary.get("clock_start_s"),
         "column_s": pooled * interval_s,
         "from_m": float(speeds["position_m"].min()) - CELL_M / 2,
         "lanes": sorted(speeds["lane"].unique().tolist()),

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from controller.cosim.results.fields import Volumes
 from controller.report.figures import BLACK, BLUE, GREEN, GREY, PURPLE, Captioned, new_figure
 from sumo_net.sections import LANE_1, lane_name
+from sumo_net.support.units import quantity
 
 _MAX_DRAWN = 3
 _ASPHALT = "#dde1e5"
@@ -76,7 +77,7 @@ def _labels(axes: Any, weave: Weave, name: str) -> None:
         axes.text(x, y, f"{label}: {flow:,.0f} veh/h", ha=side, va="center", color=colour, weight="bold")
     span = {"arrowstyle": "|-|,widthA=0.3,widthB=0.3", "color": GREY, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", (_DIVERGE, -1.5), (_MERGE, -1.5), arrowprops=span)
-    axes.text(_END / 2, -2.1, f"{name}{weave.length_m:,.0f} m", ha="center", va="center", color=BLACK)
+    axes.text(_END / 2, -2.1, f"{name}{quantity(weave.length_m, 'm')}", ha="center", va="center", color=BLACK)
     extras = [f"{volumes['truck_share']:.0%} trucks"] * (volumes["truck_share"] >= 0.005)
     extras += [f"{volumes['ramp_to_ramp_vph']:,.0f} veh/h from ramp to ramp"] * (
         volumes["ramp_to_ramp_vph"] >= 1

@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.measures import MEASURES
 from sumo_net.support.console import print_table
+from sumo_net.support.units import Spec, clock_time
 
 MISSING = "–"
 MOVEMENT_NAMES = {name: MEASURES[f"delay_{name}_s"].short for name in ("through", "enter", "exit", "lane2")}
@@ -35,7 +36,12 @@ def exists(value: Any) -> bool:
 
 
 def number(value: Any, spec: str = ".3f") -> str:
-    return format(value, spec).replace("-", "−") if exists(value) else MISSING
+    """The value is metric. A `spec` from a unit, or from a measure as it is `shown`, converts it."""
+    if not exists(value):
+        return MISSING
+    if isinstance(spec, Spec) and spec.factor != 1:
+        value *= spec.factor
+    return format(value, spec).replace("-", "−")
 
 
 def with_interval(mean: Any, low: Any, high: Any, spec: str = ".3f") -> str:
@@ -54,6 +60,15 @@ def mean_in(row: Mapping[Any, Any], name: str, spec: str, seeds: int) -> str:
     """The same for a figure as a table's row holds it. It says so if it rests on fewer than all the `seeds`."""
     mean, low, high, known = (row.get(name + suffix) for suffix in ("", "_low", "_high", "_n"))
     return with_interval(mean, None if low == high else low, high, spec) + on_fewer(known, seeds)
+
+
+def period(start_s: float | None, from_s: float, to_s: float) -> str:
+    """Such as '06:00 to 06:50', for two times into a run that began at `start_s`. Empty with no clock."""
+    return "" if start_s is None else f"{clock_time(start_s + from_s)} to {clock_time(start_s + to_s)}"
+
+
+def covers(when: str) -> list[str]:
+    return [f"The figures cover {when}."] if when else []
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,12 +12,24 @@ from matplotlib.figure import Figure
 
 from controller.cosim.results.fields import ManualFigures
 from controller.cosim.sensing.pictures import CELL_M
-from controller.measures import MEASURES
-from controller.report.figures import BLACK, BLUE, GREEN, GREY, PURPLE, RED, SKY, Captioned, new_figure
+from controller.measures import MEASURES, Measure
+from controller.report.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    PURPLE,
+    RED,
+    SKY,
+    Captioned,
+    clock_axis,
+    new_figure,
+)
 from controller.report.pictures import Picture
 from controller.report.text import MISSING, MOVEMENT_NAMES, Table, exists, number
 from sumo_net.hcm import EDITION, level_of_service
 from sumo_net.sections import LANE_1, lane_name
+from sumo_net.support.units import quantity, shown
 
 _SHOWN = [MEASURES[name] for name in ("speed_kmh", "density_pc_km_lane", "travel_time_s", "peak_flow_vph")]
 _JAMS = ("breakdown", "over_capacity")  # in a comparison, each is a share of the seeds
@@ -30,7 +42,7 @@ def manual_table(simulated: Mapping[str, Mapping[str, Any]], manual: ManualFigur
     columns = {**simulated, "The manual": manual} if manual else simulated
     rows = [
         [one.heading(short=True), *(number(column.get(one.name), one.spec) for column in columns.values())]
-        for one in _SHOWN
+        for one in map(Measure.shown, _SHOWN)
     ]
     rows.insert(2, ["Level of service", *map(_level, columns.values())])
     if manual:
@@ -88,6 +100,14 @@ def traffic_figures(
         )
 
 
+def past_the_gore() -> str:
+    return f"{shown('Metres').name} past the merge gore"
+
+
+def _speed_label() -> str:
+    return f"Speed, {shown('km/h').name}"
+
+
 def _speeds_figure(columns: Columns) -> Figure:
     lanes = sorted({lane for picture in columns.values() for lane in picture["lanes"]}, reverse=True)
     figure, panels = new_figure(len(lanes), len(columns), height=1.55, sharex=True, sharey=True)
@@ -100,10 +120,11 @@ def _speeds_figure(columns: Columns) -> Figure:
             image = _speed_panel(column[lanes.index(lane)], picture, np.array(speeds, dtype=float))
         column[0].set_title(title)
         column[-1].set(xlabel="Minutes from the start", xlim=(0, picture["duration_s"] / 60))
+        clock_axis(column[-1], picture.get("clock_start_s"), 60, most=12 // len(columns))
     for lane, axes in zip(lanes, grid[:, 0], strict=True):
         axes.set_ylabel(lane_name(lane).replace(" and ", " and\n"))
-    figure.supylabel("Metres past the merge gore", fontsize="medium")
-    figure.colorbar(image, ax=panels, label="Speed, km/h", aspect=30, pad=0.015, extend="max")
+    figure.supylabel(past_the_gore(), fontsize="medium")
+    figure.colorbar(image, ax=panels, label=_speed_label(), aspect=30, pad=0.015, extend="max")
     return figure
 
 
@@ -116,39 +137,44 @@ def freeway_map(picture: Picture, peers: Sequence[Picture]) -> Figure:
     ]
     speeds = np.ma.masked_invalid(np.array(lanes or picture["speeds_kmh"], dtype=float)).mean(axis=0)
     image = _speed_panel(axes, picture, speeds)
-    image.set_clim(0, max(one["speed_limit_kmh"] for one in peers))
-    axes.axhline(picture["length_m"], color=BLACK, linewidth=0.7, linestyle="--")
+    image.set_clim(0, max(one["speed_limit_kmh"] for one in peers) * shown("km/h").factor)
+    length = shown("m").factor
+    axes.axhline(picture["length_m"] * length, color=BLACK, linewidth=0.7, linestyle="--")
     axes.grid(False)
     axes.set(
         facecolor="#c9ced3",
         xlabel="Minutes from the start",
-        ylabel="Metres past the merge gore",
+        ylabel=past_the_gore(),
         xlim=(0, max(one["duration_s"] for one in peers) / 60),
         ylim=(
-            min(one["from_m"] for one in peers),
-            max(one["from_m"] + len(one["speeds_kmh"][0]) * CELL_M for one in peers),
+            min(one["from_m"] for one in peers) * length,
+            max(one["from_m"] + len(one["speeds_kmh"][0]) * CELL_M for one in peers) * length,
         ),
     )
-    figure.colorbar(image, ax=axes, label="Speed, km/h", pad=0.02, extend="max")
+    clock_axis(axes, picture.get("clock_start_s"), 60, most=5)
+    figure.colorbar(image, ax=axes, label=_speed_label(), pad=0.02, extend="max")
     return figure
 
 
 def _speed_panel(axes: Any, picture: Picture, speeds: np.ndarray) -> Any:
     cells, columns = speeds.shape
-    extent = (0, columns * picture["column_s"] / 60, picture["from_m"], picture["from_m"] + cells * CELL_M)
+    length, speed = shown("m").factor, shown("km/h").factor
+    along = picture["from_m"] * length, (picture["from_m"] + cells * CELL_M) * length
+    extent = (0, columns * picture["column_s"] / 60, *along)
     axes.axhline(0, color=BLACK, linewidth=0.7, linestyle="--")
-    colours = {"cmap": "RdYlBu", "vmin": 0, "vmax": picture["speed_limit_kmh"]}
+    colours = {"cmap": "RdYlBu", "vmin": 0, "vmax": picture["speed_limit_kmh"] * speed}
     return axes.imshow(
-        speeds, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours
+        speeds * speed, origin="lower", aspect="auto", interpolation="nearest", extent=extent, **colours
     )
 
 
 def _flow_density_figure(columns: Columns, capacity_vph: float | None) -> Figure:
     figure, panels = new_figure(1, len(columns), height=3, sharex=True, sharey=True)
+    density = shown("vehicles per km and lane")
     for axes, (title, picture) in zip(panels, columns.items(), strict=True):
-        points = picture["density_veh_km_lane"], picture["flow_vph"]
+        points = np.multiply(picture["density_veh_km_lane"], density.factor), picture["flow_vph"]
         axes.plot(*points, "o", color=BLUE, markersize=4, markeredgewidth=0, alpha=0.6)
-        axes.set(title=title, xlabel="Density, vehicles per km and lane")
+        axes.set(title=title, xlabel=f"Density, {density.name}")
         if capacity_vph:
             axes.axhline(capacity_vph, color=RED, linestyle="--", label="The manual's capacity")
     panels[0].update_datalim([(0, 0)])
@@ -160,19 +186,19 @@ def _flow_density_figure(columns: Columns, capacity_vph: float | None) -> Figure
 
 def _lane_changes_figure(columns: Columns) -> Figure:
     figure, panels = new_figure(1, len(columns), height=2.8, sharex=True, sharey=True)
-    bars, width_m = {}, 0.0
+    bars, width_m, length = {}, 0.0, shown("m").factor
     for axes, (title, picture) in zip(panels, columns.items(), strict=True):
         below: Any = 0
         for movement, colour in _COLOURS.items():
             if counts := picture["changes_an_hour"].get(movement):
                 width_m = picture["length_m"] / len(counts)
-                middles = (np.arange(len(counts)) + 0.5) * width_m
+                middles = (np.arange(len(counts)) + 0.5) * width_m * length
                 bars[MOVEMENT_NAMES[movement]] = axes.bar(
-                    middles, counts, 0.94 * width_m, below, color=colour
+                    middles, counts, 0.94 * width_m * length, below, color=colour
                 )
                 below = below + np.array(counts)
-        axes.set(title=title, xlabel="Metres past the merge gore", xlim=(0, picture["length_m"]))
+        axes.set(title=title, xlabel=past_the_gore(), xlim=(0, picture["length_m"] * length))
     panels[0].use_sticky_edges = False
-    panels[0].set(ylabel=f"Lane changes an hour\nin each {width_m:.0f} m", ylim=(0, None))
+    panels[0].set(ylabel=f"Lane changes an hour\nin each {quantity(width_m, 'm')}", ylim=(0, None))
     figure.legend(bars.values(), bars, loc="outside upper center", ncols=4)
     return figure

@@ -10,6 +10,7 @@ from controller.strategies.loading import StrategyChoice, load_with_strategy
 from controller.studies.result import Result, warn_about
 from scenarios.load import ScenarioSource
 from scenarios.settings import Scenario
+from sumo_net.support.units import Units, showing
 from sumo_net.support.writing import Out, batch_folder
 
 _Made = TypeVar("_Made", bound=Result)
@@ -26,8 +27,9 @@ class StudyCall(Generic[_Made]):
         scheduler: str | None,
         report: bool,
         progress: bool,
+        units: Units | None = None,
     ) -> None:
-        self._kind, self._out, self._report = kind, out, report
+        self._kind, self._out, self._report, self._units = kind, out, report, units
         self._workers = Workers(jobs, scheduler, progress)
 
     def make(self, name: str, work: Callable[[Path | None, Workers], _Made]) -> _Made:
@@ -36,14 +38,14 @@ class StudyCall(Generic[_Made]):
         A closed folder takes no runs. If it has all that were asked for, its results are given as stored.
         """
         try:
-            with batch_folder(self._out, name) as folder:
+            with showing(self._units), batch_folder(self._out, name) as folder:
                 result = work(folder, self._workers)
                 if folder and not result.folder:
                     result.save(folder)
         except ClosedFolder as closed:
             if not (closed.has_all and self._kind.STUDY.finished(closed.folder)):
                 raise
-            result = self._kind.load(closed.folder)
+            result = self._kind.load(closed.folder, units=self._units)
             warn_about(
                 closed.folder, "Nothing was run. These are all the folder's results, as they were stored."
             )

@@ -12,6 +12,7 @@ from typing import Annotated, Any, TypedDict
 import typer
 
 from scenarios.load import parse_assignments
+from sumo_net.support.console import UnitsOption as UnitsOption
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import NEW_FOLDER, Out
 
@@ -82,6 +83,7 @@ class Batch:
     scheduler: Scheduler = None
     no_report: NoReport = False
     quiet: Quiet = False
+    units: UnitsOption = "metric"
 
     def arguments(self) -> BatchArguments:
         """The same, as the functions of the Python interface take them."""

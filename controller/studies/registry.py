@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units, showing
 
 if TYPE_CHECKING:
     from controller.studies.result import Result
@@ -113,14 +114,15 @@ def study_in(folder: Path) -> Study | None:
     return next((study for study in studies() if study.finished(folder)), None)
 
 
-def load_results(folder: str | Path) -> Any:
+def load_results(folder: str | Path, *, units: Units | None = None) -> Any:
     """Open a folder that any of the commands made, as the result that its Python function returns.
 
     Nothing is run or written. The folder may be from an earlier release.
     """
     path = Path(folder)
     if study := study_in(path):
-        return pkgutil.resolve_name(study.result).load(path)
+        with showing(units):
+            return pkgutil.resolve_name(study.result).load(path)
     if not path.is_dir():
         raise InputError(f"{path} is not a folder. Give the folder that a command wrote its results to.")
     if faults := registry_faults():
@@ -133,10 +135,10 @@ def load_results(folder: str | Path) -> Any:
     raise InputError(f"{path} holds no results of sumo-weave. Give the folder that a command wrote them to.")
 
 
-def redraw_report(folder: str | Path) -> Path:
+def redraw_report(folder: str | Path, *, units: Units | None = None) -> Path:
     """Write the folder's report.html again from its stored results, and return its path."""
     try:
-        result: Result = load_results(folder)
+        result: Result = load_results(folder, units=units)
         return result.write_report(Path(folder))
     except InputError:
         raise

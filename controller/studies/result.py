@@ -7,7 +7,7 @@ import importlib.util
 import json
 import warnings
 from collections.abc import Collection
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -20,6 +20,7 @@ from scenarios.load import load_scenario, to_toml
 from sumo_net.support.console import print_warning
 from sumo_net.support.errors import InputError, ResultWarning
 from sumo_net.support.reading import read_text
+from sumo_net.support.units import Units, chosen_units, reworded, showing
 from sumo_net.support.writing import read_own_table, write_json, write_table, write_text
 
 if TYPE_CHECKING:  # Matplotlib and Jinja are loaded only when something is drawn
@@ -132,9 +133,18 @@ class Result:
     FILES: ClassVar[tuple[File, ...]] = ()
 
     folder: Path | None = field(default=None, kw_only=True)  # None where nothing was kept
+    units: Units = field(
+        default_factory=chosen_units, kw_only=True, compare=False
+    )  # of its words and figures
 
     def outline(self) -> Outline:
         raise NotImplementedError
+
+    def told(self) -> Outline:
+        """The outline in the result's own units."""
+        with showing(self.units):
+            outline = self.outline()
+            return replace(outline, warnings=[reworded(text) for text in outline.warnings])
 
     def lay_out(self, page: Page, outline: Outline) -> None:
         """Fill report.html, by `lay_out(result, page, outline)` in the study's page.py if it has one.
@@ -157,9 +167,10 @@ class Result:
         self.folder = folder
 
     @classmethod
-    def load(cls, folder: str | Path) -> Self:
+    def load(cls, folder: str | Path, *, units: Units | None = None) -> Self:
         """Open a folder of this kind, from this release or an earlier one. Nothing is run or written."""
-        result = cls.read(Path(folder))
+        with showing(units):
+            result = cls.read(Path(folder))
         for notice in folder_notices(Path(folder)):
             warn_about(Path(folder), notice)
         return result
@@ -209,7 +220,7 @@ class Result:
 
     def print(self) -> None:
         """What the study's command prints."""
-        outline = self.outline()
+        outline = self.told()
         usual: list[str | Table] = [*outline.story, *outline.tables, *outline.notes]
         for part in usual if outline.printed is None else outline.printed:
             if isinstance(part, Table):
@@ -227,8 +238,9 @@ class Result:
         """What report.html holds, with its figures not yet drawn."""
         from controller.report.page import Page
 
-        page = Page((outline := self.outline()).title)
-        self.lay_out(page, outline)
+        page = Page((outline := self.told()).title)
+        with showing(self.units):
+            self.lay_out(page, outline)
         return page
 
     def write_report(self, folder: Path) -> Path:
@@ -243,14 +255,14 @@ class Result:
 
     def digest(self) -> Outline:
         """The outline, by its name in release 0.2."""
-        return self.outline()
+        return self.told()
 
     def figures(self) -> dict[str, Figure]:
         """Each figure of the report by name, as a Matplotlib figure to change or save."""
         return {shown.name: shown.draw() for shown in self.drawings()}
 
     def __repr__(self) -> str:
-        outline = self.outline()
+        outline = self.told()
         lines = list(dict.fromkeys([*(outline.brief or [outline.title, *outline.story]), *self._notices()]))
         if summary := vars(self).get("summary"):
             stored, where = summary["warnings"], '.summary["warnings"]'
@@ -264,7 +276,7 @@ class Result:
         """With no script or style sheet that could reach the rest of a notebook."""
         from controller.report.page import Page
 
-        outline = self.outline()
+        outline = self.told()
         figures = self.drawings()
         cell = Page(outline.title)
         cell.text(*outline.story)

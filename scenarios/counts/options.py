@@ -23,6 +23,10 @@ class Moment(NamedTuple):
     scale: Scale
     seconds: float
 
+    @property
+    def time_of_day_s(self) -> float | None:
+        return None if self.scale == "seconds" else self.seconds % DAY_S
+
     def __str__(self) -> str:
         if self.scale == "seconds":
             return f"{self.seconds:.3f}".rstrip("0").rstrip(".")

@@ -19,6 +19,7 @@ from scenarios.tables import Row, read_grid
 from scenarios.tables.progress import showing_progress
 from sumo_net.support.errors import InputError, suggest
 from sumo_net.support.reading import is_xml, open_unpacked
+from sumo_net.support.units import shown
 
 _DEFAULTS = CountOptions()
 _HEADINGS = ("Series", "Start", "Period, s", "Periods", "Gaps", "First, veh/h", "Mean", "Highest")
@@ -119,7 +120,7 @@ def describe(file: CountFile) -> str:
     lines += [f"Note:   {note}" for note in file.notes]
     rows: list[tuple[str, ...]] = [_HEADINGS, *map(_row, file.series)]
     if file.speed_units:
-        speeds = [("Mean, km/h", "Lowest"), *map(_speeds, file.series)]
+        speeds = [(f"Mean, {shown('km/h').name}", "Lowest"), *map(_speeds, file.series)]
         rows = [row + more for row, more in zip(rows, speeds, strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
@@ -139,4 +140,5 @@ def _row(series: CountSeries) -> tuple[str, ...]:
 def _speeds(series: CountSeries) -> tuple[str, str]:
     if (speeds := series.speed_kmh) is None:
         return "-", "-"
+    speeds = speeds * shown("km/h").factor
     return f"{np.nanmean(speeds):.1f}", f"{np.nanmin(speeds):.1f}"

@@ -6,11 +6,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn, cast
 
 import typer
 
 from sumo_net.support.errors import InputError, ResultWarning, RunError
+from sumo_net.support.units import Units, reworded, showing
 from sumo_net.support.versions import installed_versions
 
 _seen_early: set[str] = set()
@@ -36,6 +37,23 @@ def _print_version(asked: bool) -> None:
 Version = Annotated[
     bool,
     typer.Option("--version", callback=_print_version, is_eager=True, help="Show our version, and SUMO's."),
+]
+
+
+def _show_units(context: typer.Context, units: str) -> str:
+    context.with_resource(showing(cast(Units, units.strip().lower())))
+    return units
+
+
+# It holds for the whole command, which need not pass it on.
+UnitsOption = Annotated[
+    str,
+    typer.Option(
+        "--units",
+        metavar="metric|us",
+        callback=_show_units,
+        help="us shows feet, miles and mph. Data stays metric.",
+    ),
 ]
 
 
@@ -106,7 +124,7 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[[int, int], None]
 def print_warning(text: str) -> None:
     """Unless the user saw it already, while the command was at work."""
     if text not in _seen_early:
-        print(f"Warning: {text}", file=sys.stderr)
+        print(f"Warning: {reworded(text)}", file=sys.stderr)
 
 
 def run_app(app: typer.Typer, name: str) -> None:

@@ -174,6 +174,7 @@ class Summary(PhaseFigures, VehicleFigures, TrafficFigures, CommandFigures, Road
     complete: bool
     error: str
     steps: int
+    clock_start_s: float
     cost_gini: float | None
     worst_section: str
     warmup_faults: dict[str, int]

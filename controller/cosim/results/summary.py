@@ -85,7 +85,7 @@ def road_summary(
     pooled = vehicle_figures(measured, tail_start)
     road = _road_figures(outputs, clock, len(records[0].intervals))
     traffic = [traffic_figures(record, clock) for record in records]
-    faults = [*(backlog := backlog_fault(road)), *weave_faults(records, traffic)]
+    faults = [*(backlog := backlog_fault(road)), *weave_faults(records, traffic, clock)]
     if backlog and not any(one["over_capacity"] for one in traffic):  # the densest weave answers for it
         traffic[worst_of(traffic)].update({"over_capacity": True, "los": "F"})
     counts, in_warmup = _counts(records, outputs, stuck_at_end)

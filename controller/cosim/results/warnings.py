@@ -6,7 +6,7 @@ from controller.cosim.records import SectionRecord
 from controller.cosim.results.fields import RoadFigures, Summary, TrafficFigures, figure
 from controller.measures import MEASURES
 from scenarios.chances import first_cav
-from scenarios.plan import Rules
+from scenarios.plan import Clock, Rules
 
 LOW_COMPLIANCE = 0.95
 BACKLOG_SHARE, BACKLOG_VEHICLES = 0.01, 5
@@ -23,14 +23,17 @@ def backlog_fault(figures: RoadFigures) -> list[str]:
     return [f"Demand exceeded capacity: {waiting} vehicles never got onto the road.{counted}"]
 
 
-def weave_faults(records: Sequence[SectionRecord], traffic: Sequence[TrafficFigures]) -> Iterator[str]:
+def weave_faults(
+    records: Sequence[SectionRecord], traffic: Sequence[TrafficFigures], clock: Clock
+) -> Iterator[str]:
     """The signs of it that show in a weave."""
     for record, figures in zip(records, traffic, strict=True):
         name = record.section.name
         if stood := record.standstill:
             yield (
-                f"The section '{name}' was blocked from {stood.since_s:.0f} s on: {', '.join(stood.vehicles)} stood "
-                f"still for {stood.seconds:.0f} s, {stood.position_m:.0f} m along its {record.section.length_m:.0f} m."
+                f"The section '{name}' was blocked from {clock.in_words(stood.since_s)} on: "
+                f"{', '.join(stood.vehicles)} stood still for {stood.seconds:.0f} s, "
+                f"{stood.position_m:.0f} m along its {record.section.length_m:.0f} m."
             )
         elif figures["over_capacity"]:
             yield (

@@ -16,7 +16,6 @@ from controller.studies.sets import sets_to_run
 from controller.studies.unused import notes_on, use_of
 from scenarios.load import load_scenario, replace_tables
 from scenarios.needs import unmet_need
-from scenarios.observed.keys import clock_start_s
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import DEFAULT_STRATEGY, Control, Scenario
 from scenarios.unused import changed_keys, keys_under
@@ -89,7 +88,8 @@ def _arms(study: StudyFile, given: Scenario, small: bool) -> Arms:
         if note not in plans[BASE].notes
     ]
     notes = [*resolved.notes, *own, *unused, *step_notes(list(alike.values()))]
-    return Arms(plans, notes, clock_start_s(resolved.scenario))
+    start_s = resolved.clock.clock_start_s
+    return Arms(plans, notes, start_s)
 
 
 def names_a_strategy(control: Control) -> bool:

@@ -64,7 +64,11 @@ def speed_maps(study: Alternatives) -> Iterator[list[Captioned]]:
                 Captioned(
                     f"{name}{where[name]}/speeds",
                     f"{name}{where[name]}",
-                    partial(freeway_map, one, list(shown.values())),
+                    partial(
+                        freeway_map,
+                        {**one, "clock_start_s": study.summary["clock_start_s"]},
+                        list(shown.values()),
+                    ),
                 )
                 for name, one in shown.items()
             ]

@@ -21,6 +21,7 @@ from controller.studies.alternatives.result import (
 )
 from controller.studies.alternatives.study_file import BASE
 from controller.studies.sets import DRIVERS, quoted
+from sumo_net.support.units import quantity
 
 _EMITTED = ("fuel_kg", "co2_kg", "nox_kg")
 _ROUGHNESS = ("rear_end_conflicts", "lane_change_conflicts", "hard_braking")
@@ -148,7 +149,7 @@ def _movements(study: Alternatives, page: Page) -> None:
         "Delay includes the wait to get onto the road.",
         style="note",
     )
-    queues = measures_of("queues")
+    queues = [one.shown() for one in measures_of("queues")]
     rows = [[row["alternative"], *(_at_least(row, one) for one in queues)] for row in study.rows()]
     page.table(Table(["Alternative", *(one.heading() for one in queues)], rows), "Queues")
     page.text(
@@ -163,7 +164,7 @@ def _at_least(row: Row, measure: Measure) -> str:
 def _side_effects(study: Alternatives, page: Page) -> None:
     page.heading("Fuel, emissions and conflicts")
     for names in (_EMITTED, _ROUGHNESS):
-        measures = [MEASURES[name] for name in names]
+        measures = [MEASURES[name].shown() for name in names]
         page.table(_with_changes(study, measures, [one.heading(short=True) for one in measures]))
         page.text(*caveats_of(measures), style="note")
 
@@ -197,7 +198,9 @@ def _assumptions(summary: StudySummary) -> Iterator[str]:
         yield f"The base runs with no control, and so does every alternative{but}."
     else:
         yield f"The base runs under its own strategy, {_control(base)}. So does every alternative that names no other."
-    length = f", which is {summary['study_length_m']:,.0f} m of freeway" if summary["study_length_m"] else ""
+    length = (
+        f", which is {quantity(length_m, 'm')} of freeway" if (length_m := summary["study_length_m"]) else ""
+    )
     yield (
         f"Only time within the simulated road counts{length}. Nobody changes route, time or mode because of an "
         "alternative, and no new traffic is drawn in. What a queue does to the streets behind a ramp is left out."

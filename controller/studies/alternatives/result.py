@@ -9,12 +9,23 @@ import pandas as pd
 
 from controller.cosim.results.fields import SectionSummary
 from controller.report.pictures import Picture
-from controller.report.text import CHANGE, MISSING, Outline, Table, exists, number, with_interval
+from controller.report.text import (
+    CHANGE,
+    MISSING,
+    Outline,
+    Table,
+    covers,
+    exists,
+    number,
+    period,
+    with_interval,
+)
 from controller.studies.alternatives import STUDY
 from controller.studies.alternatives.ranking import CUT_SHORT, HOURS, NOT_EMPTIED, OTHER_VEHICLES, change_of
 from controller.studies.alternatives.study_file import BASE
 from controller.studies.result import CsvFile, JsonFile, Result
 from controller.studies.sets import DRIVERS, TWO_DOUBTS, quoted, span
+from sumo_net.support.units import shown
 
 Row = Mapping[Any, Any]
 HOURS_SPEC = ",.1f"
@@ -113,6 +124,7 @@ class Alternatives(Result):
         summary = self.summary
         story = [self._answer(), *self.doubts(0), *map(self._at_growth, summary["growth_pct"])]
         notes = [
+            *covers(period(summary["clock_start_s"], 60 * summary["warmup_min"], 60 * summary["demand_min"])),
             "The order is that of vehicle-hours: the time of all trips, with the wait to get onto the road. "
             + "In brackets are 95% intervals, from each seed's difference to the base."
             * (len(summary["seeds"]) > 1),
@@ -143,6 +155,7 @@ class Alternatives(Result):
         return Table(header, rows)
 
     def _delay_table(self) -> Table:
+        driven = shown("Vehicle-km")
         header = ["Alternative", "Delay, s", "Change in delay, %", *["Range over drivers"] * self.has_sets]
         rows = [
             [
@@ -150,11 +163,11 @@ class Alternatives(Result):
                 number(row["delay_s"], ".1f"),
                 *self._change(row, change_of("delay_s"), CHANGE),
                 number(row["travel_time_p95_s"], ".0f"),
-                number(row["vehicle_km"], ",.0f"),
+                number(row["vehicle_km"], driven.spec(",.0f")),
             ]
             for row in self.rows()
         ]
-        return Table([*header, "95th percentile trip, s", "Vehicle-km"], rows)
+        return Table([*header, "95th percentile trip, s", driven.name], rows)
 
     def _change(self, row: Row, name: str, spec: str) -> list[str]:
         cells = [interval_in(row, name, spec), *[span(range_in(row, name), spec)] * self.has_sets]

@@ -21,6 +21,7 @@ from controller.studies.sets import DRIVERS, quoted, set_label, warnings_of_sets
 from scenarios.load import PATH_KEYS
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 SMALL_SEEDS, PICTURED_SEEDS, LEAST_CLEARING_MIN = 2, 3, 60
@@ -40,6 +41,7 @@ def alternatives(
     keep: bool = False,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Alternatives:
     """Run a base scenario and named changes to it on the same vehicles, and rank them by vehicle-hours.
 
@@ -47,7 +49,7 @@ def alternatives(
     the study to name. `overrides` change the base. `small` is a trial of a few steps on two seeds.
     A later call on the same folder may add seeds or alternatives.
     """
-    call, file = StudyCall(Alternatives, out, jobs, scheduler, report, progress), read_study(study)
+    call, file = StudyCall(Alternatives, out, jobs, scheduler, report, progress, units), read_study(study)
     if seeds is None:
         seeds = SMALL_SEEDS if small else file.terms.seeds
     with using_strategies([strategies] if isinstance(strategies, str | Path | type) else strategies) as own:

@@ -14,6 +14,7 @@ from controller.studies.capacity.result import ArmFigures, Capacity, CapacitySum
 from controller.studies.sets import DRIVERS, own_figures, sets_figure
 from controller.studies.unused import use_of
 from scenarios.unused import used_toml
+from sumo_net.support.units import shown
 
 _STATES = ((False, BLUE, "Before breakdown"), (True, RED, "After"))
 
@@ -75,15 +76,24 @@ def _flow_figure(result: Capacity) -> Figure:
 
 def _speed_figure(result: Capacity) -> Figure:
     figure, panels = _panels(result)
+    speed = shown("km/h")
     for axes, figures, runs in panels:
         points = pd.concat(runs)
         for broken_down, colour, label in _STATES:
             part = points[points["broken_down"] == broken_down]
-            axes.plot(part["flow_vph"], part["speed_kmh"], ".", color=colour, ms=3, alpha=0.6, label=label)
+            axes.plot(
+                part["flow_vph"],
+                part["speed_kmh"] * speed.factor,
+                ".",
+                color=colour,
+                ms=3,
+                alpha=0.6,
+                label=label,
+            )
         _mark_capacities(axes.axvline, figures, result)
         axes.set(xlabel="Flow, veh/h")
         axes.legend(loc="lower left", markerscale=3)
-    panels[0][0].set(ylabel="Speed, km/h", ylim=(0, None))
+    panels[0][0].set(ylabel=f"Speed, {speed.name}", ylim=(0, None))
     return figure
 
 

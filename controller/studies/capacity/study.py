@@ -31,6 +31,7 @@ from controller.studies.sets import checked_for_every_set, over_sets, set_label,
 from controller.studies.statistics import CHANGE_PCT, NOT_NEGATIVE, paired, ratio_by_seed
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.settings import Scenario
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 ARMS = {"uncontrolled": "With no control", "controlled": "With control"}
@@ -54,6 +55,7 @@ def capacity(
     keep: bool = False,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Capacity:
     """Raise a scenario's demand until its weave breaks down, and give the flow before and after that.
 
@@ -61,7 +63,7 @@ def capacity(
     control and, unless `control.commands` is "off", with it, under every set of drivers. The same call on
     the same folder resumes.
     """
-    call = StudyCall(Capacity, out, jobs, scheduler, report, progress)
+    call = StudyCall(Capacity, out, jobs, scheduler, report, progress, units)
     return call.on_scenario(partial(_measure, seeds, rise_pct, keep), scenario, overrides, strategy)
 
 

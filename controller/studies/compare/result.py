@@ -1,6 +1,5 @@
 """A comparison's result, from this release or an earlier one, and the same in sentences and tables."""
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,17 @@ import pandas as pd
 from controller.batch.earlier_releases import scenario_in_report
 from controller.cosim.results.fields import figure as field
 from controller.measures import MEASURES, ON_THE_ROAD, Measure, Topic, caveats_of, measures_of
-from controller.report.text import CHANGE, Outline, Table, number, on_fewer, seed_range, with_bounds
+from controller.report.text import (
+    CHANGE,
+    Outline,
+    Table,
+    covers,
+    number,
+    on_fewer,
+    period,
+    seed_range,
+    with_bounds,
+)
 from controller.strategies.loading import share_set_by
 from controller.studies.compare import STUDY
 from controller.studies.compare.pictures import Pictures
@@ -20,14 +29,15 @@ from controller.studies.compare.summary import (
     ComparisonSummary,
     Contrast,
     Part,
+    folded_warnings,
     percent,
     with_every_field,
 )
 from controller.studies.result import CsvFile, JsonFile, Result, ScenarioFile
 from controller.studies.run.text import SEVERAL_SECTIONS_NOTE
-from controller.studies.run_warnings import wording
 from controller.studies.sets import DRIVERS, own_figures, span
 from scenarios.settings import Scenario
+from sumo_net.support.units import shown
 
 _HEADER = ["Uncontrolled", "Controlled", "Change, % (95% interval)"]
 
@@ -61,13 +71,19 @@ class Comparison(Result):
         summary = self.summary
         return Outline(
             title(summary),
-            comparison_story(summary),
+            [*comparison_story(summary), *self._clock_notes()],
             folded_warnings(summary),
             comparison_tables(summary),
             table_notes(summary),
             brief=[title(summary), headline(summary)],
             main_figure=("drivers", "change"),
         )
+
+    def _clock_notes(self) -> list[str]:
+        if not (scenario := self.scenario):
+            return []
+        times_s = (steps * scenario.control.interval_s for steps in (scenario.warmup_steps, scenario.steps))
+        return covers(period(field(self.summary, "clock_start_s"), *times_s))
 
 
 load_comparison = Comparison.load
@@ -81,7 +97,7 @@ def change(contrast: Contrast, part: Part = "change") -> str:
 def compared(summary: ComparisonSummary, *topics: Topic) -> list[tuple[Measure, Contrast]]:
     """The measures that either arm has."""
     return [
-        (measure, figure)
+        (measure.shown(), figure)
         for measure in measures_of(*topics)
         if (figure := summary["figures"].get(measure.name))
         and (figure["uncontrolled"], figure["controlled"]) != (None, None)
@@ -139,16 +155,23 @@ def key_figures(summary: ComparisonSummary) -> list[tuple[str, str]]:
             ),
             (found[0][0], f"is the mean of those sets, {certainty}"),
         ]
+    speed = shown("km/h")
     for name, form, words in (
         ("delay_s", "{:.1f} → {:.1f} s", "of delay for the average vehicle"),
-        ("speed_kmh", "{:.0f} → {:.0f} km/h", "is the mean speed in the weave"),
+        ("speed_kmh", "{:.0f} → {:.0f} " + speed.name, "is the mean speed in the weave"),
         ("breakdown", "{:.0%} → {:.0%}", "of the seeds had a jam"),
         ("throughput_vph", "{:,.0f} → {:,.0f}", "vehicles an hour finished their trips"),
     ):
         figure = summary["figures"][name]
         if None not in (means := (figure["uncontrolled"], figure["controlled"])):
             fewer = on_fewer(figure.get("seeds"), len(summary["seeds"]))
-            found.append((form.format(*means), f"{words}, without and with control{fewer}"))
+            factor = MEASURES[name].shown().factor
+            found.append(
+                (
+                    form.format(*(factor * (mean or 0) for mean in means)),
+                    f"{words}, without and with control{fewer}",
+                )
+            )
     return found[:4]
 
 
@@ -260,28 +283,6 @@ def _watched(summary: ComparisonSummary) -> list[str]:
         for section in summary["sections"]
         if section["watched"] and (local := section["local_delay_s"])["change_pct"] is not None
     ]
-
-
-def folded_warnings(summary: ComparisonSummary) -> list[str]:
-    """The warnings for a reader: of many that differ only in their numbers, the first stands for the rest."""
-    alike = defaultdict(list)
-    for warning in summary["warnings"]:
-        of_a_run = warning.startswith(("Seed ", "Every seed, ", "Every run: "))
-        alike[wording(warning.partition(": ")[2]) if of_a_run else warning].append(warning)
-    shown = []
-    for first, *others in alike.values():
-        runs: Counter[str] = Counter()
-        for warning in (first, *others):
-            seeds, _, arm = warning.partition(": ")[0].partition(", ")
-            runs[arm] += len(summary["seeds"]) if seeds.startswith("Every") else 1
-        counted = " and ".join(f"{count} {arm}" for arm, count in runs.items())
-        where = (
-            f"There is such a warning for {counted} runs"
-            if runs.keys() <= {*summary["arms"]} and not own_figures(summary)
-            else "There are more"
-        )
-        shown.append(f"{first} ({where}; comparison.json has each.)" if others else first)
-    return shown
 
 
 def table_notes(summary: ComparisonSummary) -> list[str]:

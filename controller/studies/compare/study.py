@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,7 @@ from scenarios.plan import Clock, make_plan
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import xml_children
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 SCHEDULE_BLOCK_STEPS = 60
@@ -67,6 +68,7 @@ def compare(
     keep: bool = False,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Comparison:
     """Run a scenario with and without control on the same seeds, and say what control does to delay.
 
@@ -76,7 +78,7 @@ def compare(
     strategy's choices. Every set of drivers is run. The same call on the same folder resumes.
     """
     work = partial(_run_comparison, SeedPlan(seeds, precision, max_seeds), keep, split)
-    call = StudyCall(Comparison, out, jobs, scheduler, report, progress)
+    call = StudyCall(Comparison, out, jobs, scheduler, report, progress, units)
     return call.on_scenario(work, scenario, overrides, strategy)
 
 
@@ -167,6 +169,8 @@ def _run_comparison(
         if seeds.is_enough(summary["delay_change_pct_ci"]):
             break
     summary["precision"] = seeds.describe(summary["delay_change_pct_ci"])
+    if (start_s := outcomes[0].result["controlled"].get("clock_start_s")) is not None:
+        cast(dict[str, Any], summary)["clock_start_s"] = start_s
     summary["obeying_share"] = _obeying_share(scenario)
     summary["warnings"] += [*notes_on(scenario), *step_notes(list(sets.values()))]
     pictures = pool_pictures(next(iter(by_set.values())), summary["median_seed"])

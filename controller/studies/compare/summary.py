@@ -3,7 +3,7 @@
 docs/compare.md explains each field, and a test keeps the two in step.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean, mode
 from typing import Any, Literal, NotRequired, TypedDict, cast
@@ -14,7 +14,8 @@ import pandas as pd
 from controller.cosim.results.fields import ManualFigures, Volumes
 from controller.game.costs import Array
 from controller.measures import ANY, CHANGE_PCT, POOLED, POOLED_BY_SECTION
-from controller.studies.sets import over_sets
+from controller.studies.run_warnings import wording
+from controller.studies.sets import over_sets, own_figures
 from controller.studies.statistics import Bounds, mean_and_bounds, paired, ratio_by_seed
 from sumo_net.hcm import level_of_service
 
@@ -291,6 +292,28 @@ def _run_warnings(by_seed: Sequence[Arms]) -> list[str]:
             who = ["Every seed"] if len(seeds) == len(by_seed) > 1 else [f"Seed {seed}" for seed in seeds]
             found += [f"{label}, {arm}: {text}" for label in who]
     return found
+
+
+def folded_warnings(summary: ComparisonSummary) -> list[str]:
+    """The warnings for a reader: of many that differ only in their numbers, the first stands for the rest."""
+    alike = defaultdict(list)
+    for warning in summary["warnings"]:
+        of_a_run = warning.startswith(("Seed ", "Every seed, ", "Every run: "))
+        alike[wording(warning.partition(": ")[2]) if of_a_run else warning].append(warning)
+    shown = []
+    for first, *others in alike.values():
+        runs: Counter[str] = Counter()
+        for warning in (first, *others):
+            seeds, _, arm = warning.partition(": ")[0].partition(", ")
+            runs[arm] += len(summary["seeds"]) if seeds.startswith("Every") else 1
+        counted = " and ".join(f"{count} {arm}" for arm, count in runs.items())
+        where = (
+            f"There is such a warning for {counted} runs"
+            if runs.keys() <= {*summary["arms"]} and not own_figures(summary)
+            else "There are more"
+        )
+        shown.append(f"{first} ({where}; comparison.json has each.)" if others else first)
+    return shown
 
 
 def _pairing_warnings(by_seed: Sequence[Arms]) -> list[str]:

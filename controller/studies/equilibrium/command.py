@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.studies.options import CoefficientFile
+from controller.studies.options import CoefficientFile, UnitsOption
 from sumo_net.support.console import print_table, print_warning
 from sumo_net.support.errors import InputError
 from sumo_net.support.writing import to_json
@@ -48,6 +48,7 @@ def equilibrium(
     mainline_lanes: Annotated[int | None, _for_general("2 by default.")] = None,
     arrivals: Annotated[str | None, _for_general("sorted (the default) or natural.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    units: UnitsOption = "metric",
 ) -> None:
     """Print ξ, Γ and the equilibria of a mixed fleet at one demand."""
     from controller.studies.equilibrium.study import equilibrium as solve

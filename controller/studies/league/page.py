@@ -11,6 +11,8 @@ from controller.report.text import CHANGE, Outline, Table
 from controller.studies.league.play import FLOOR, SAFETY_EVERY
 from controller.studies.league.result import League, cells_table, ranges_shown
 from controller.studies.league.score import EFFECTS
+from scenarios.league import league_cells
+from sumo_net.support.units import reworded
 
 _MOST_SHOWN_PCT = 50.0
 _ENDS = ["delay_change_pct", "delay_change_pct_high", "delay_change_pct_range_high"]
@@ -46,10 +48,10 @@ def lay_out(result: League, page: Page, outline: Outline) -> None:
         "Weaving delay removed by scenario, %",
     )
     if any(summary["cells"].values()):
-        page.table(
-            Table(["Scenario", "What it is"], list(summary["cells"].items()), prose=True), "The scenarios"
-        )
-    page.text(*_NOTES, style="note")
+        ours = {cell.scenario.description for cell in league_cells().values()}  # a user's words stay as typed
+        rows = [[name, reworded(text) if text in ours else text] for name, text in summary["cells"].items()]
+        page.table(Table(["Scenario", "What it is"], rows, prose=True), "The scenarios")
+    page.text(*map(reworded, _NOTES), style="note")
     first = summary["standings"][0]
     if first["weaving_delay_removed_pct"] or first["capacity_change_pct"]["mean"] is not None:
         page.text(_OF_THE_SET, style="note")

@@ -15,6 +15,7 @@ from scenarios.league import VERSION, Cell, league_cells
 from scenarios.load import ScenarioSource, cell_named, load_scenario
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 SEEDS, SMALL_SEEDS = 30, 4
@@ -32,6 +33,7 @@ def league(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> League:
     """Run strategies over the league's scenarios on the same seeds, beside no control and the floor.
 
@@ -40,7 +42,7 @@ def league(
     By default every built-in strategy plays every cell on 30 seeds, or on 4 if `small`. `scenarios` names some of
     the cells, or gives others. A later call on the same folder may add strategies or seeds.
     """
-    call = StudyCall(League, out, jobs, scheduler, report, progress)
+    call = StudyCall(League, out, jobs, scheduler, report, progress, units)
     if seeds is None:
         seeds = SMALL_SEEDS if small else SEEDS
     cells = choose_cells(_listed(scenarios), overrides or {})

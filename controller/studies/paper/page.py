@@ -13,6 +13,7 @@ from controller.report.text import MISSING, Outline, Table, seed_range
 from controller.studies.paper import claims, recovery
 from controller.studies.paper.plan import folder_name
 from controller.studies.paper.result import DAGGER, Reproduction, figure_text, readings_table
+from sumo_net.support.units import reworded
 
 _FOLD_PAST_ROWS = 20
 
@@ -74,7 +75,7 @@ def _common_settings(result: Reproduction) -> list[str]:
             f"{scenario.fleet.pi_floor:g} away from 0 and 1. Shares are counted at the merge gore over the second "
             "half of the last phase of demand. A social cost is the model's at that share; a delay is measured."
         )
-    return paragraphs
+    return list(map(reworded, paragraphs))
 
 
 def _study_table(table: pd.DataFrame, engine: str, labels: list[str]) -> Table:

@@ -21,6 +21,7 @@ from controller.studies.sweep.study import Engine
 from scenarios.load import to_data
 from scenarios.plan import make_plan
 from sumo_net.support.errors import require_choice
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 SEEDS, SMALL_SEEDS = 10, 2
@@ -48,6 +49,7 @@ def reproduce(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Reproduction:
     """Run studies, given by name or number, and judge the paper's claims. By default all, on both engines.
 
@@ -57,7 +59,7 @@ def reproduce(
     if engine is not None:
         require_choice("engine", engine, ENGINES)
     chosen, base = select_studies(studies), base_scenario(overrides or {})
-    call = StudyCall(Reproduction, out, jobs, scheduler, report, progress)
+    call = StudyCall(Reproduction, out, jobs, scheduler, report, progress, units)
     if seeds is None:
         seeds = SMALL_SEEDS if small else SEEDS
     require_size(seeds)

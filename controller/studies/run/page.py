@@ -1,6 +1,6 @@
 """A run's report.html, and the figures on it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from controller.report.figures import (
     RED,
     SKY,
     Captioned,
+    clock_axis,
     new_figure,
 )
 from controller.report.page import Page
@@ -78,7 +79,7 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
         )
     if replays := [replay for replay in run.replay if replay["vehicles"]]:
         page.heading("Replay of the busiest minutes")
-        page.replay(replays, _REPLAY_LEGEND)
+        page.replay(replays, _REPLAY_LEGEND, _clock_offset_s(run))
     for table in later_tables(run):
         page.heading("Who stays in lane 1, beside the game on paper")
         page.text(share_story(run))
@@ -129,7 +130,7 @@ def _game_figures(run: RunResult, name: str) -> Iterator[Captioned]:
     yield Captioned(
         "share",
         f"The stay share at the merge gore, against the theory.{pooled}",
-        partial(share_figure, steps),
+        partial(_by_the_clock, run, share_figure, steps),
     )
     yield Captioned(
         "demand",
@@ -137,10 +138,12 @@ def _game_figures(run: RunResult, name: str) -> Iterator[Captioned]:
         "it (dotted)."
         + " At first, only the on-ramp's vehicles have come."
         * bool(steps["n_enter"].iloc[0] == 1),
-        partial(demand_figure, steps),
+        partial(_by_the_clock, run, demand_figure, steps),
     )
     if steps["mean_pi"].notna().any():
-        yield Captioned("policies", _policy_caption(run, name), partial(policy_figure, steps))
+        yield Captioned(
+            "policies", _policy_caption(run, name), partial(_by_the_clock, run, policy_figure, steps)
+        )
 
 
 def _delay_figures(run: RunResult, name: str) -> Iterator[Captioned]:
@@ -152,7 +155,7 @@ def _delay_figures(run: RunResult, name: str) -> Iterator[Captioned]:
         yield Captioned(
             "delay",
             "Delay over the whole trip, with the wait to be inserted.",
-            partial(delay_figure, steps, vehicles),
+            partial(_by_the_clock, run, delay_figure, steps, vehicles),
         )
 
 
@@ -169,6 +172,19 @@ def _policy_caption(run: RunResult, section: str) -> str:
     if steering(run) == "nobody" or (control.only and section not in control.only):
         return f"{caption} No vehicle here was commanded, so they had no effect on the road."
     return f"{caption} Only CAVs were commanded." if control.commands == "cav" else caption
+
+
+def _clock_offset_s(run: RunResult) -> float | None:
+    """From SUMO's time to the time of day."""
+    if (start_s := run.summary.get("clock_start_s")) is None or run.steps.empty:
+        return None
+    return start_s - (float(run.steps["time_s"].min()) - run.scenario.control.interval_s)
+
+
+def _by_the_clock(run: RunResult, draw: Callable[..., Figure], *tables: pd.DataFrame) -> Figure:
+    figure = draw(*tables)
+    clock_axis(figure.axes[0], run.summary.get("clock_start_s"), run.scenario.control.interval_s)
+    return figure
 
 
 def share_figure(steps: pd.DataFrame) -> Figure:

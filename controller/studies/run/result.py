@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.cosim.results.run_result import FORMAT, RunResult
-from controller.report.text import Outline
+from controller.report.text import Outline, covers
 from controller.studies.result import CsvFile, JsonFile, Result, ScenarioFile
 from controller.studies.run import STUDY, text
+from controller.studies.run.times import measured_period
 
 _TEXT = ("id", "section", "movement", "kind", "command", "realised", "exempt", "los")
 _WHOLE_NUMBERS = ("driver", "step", "gore_lane", "stops")
@@ -47,7 +48,13 @@ class Run(Result, RunResult):
             tables,
             notes,
             brief=text.brief(self),
-            printed=[*tables, *text.later_tables(self), *text.chance_notes(self), *notes],
+            printed=[
+                *covers(measured_period(self)),
+                *tables,
+                *text.later_tables(self),
+                *text.chance_notes(self),
+                *notes,
+            ],
             main_figure=("share",) if text.game_leads(self) else ("speeds", "share"),
         )
 

@@ -19,6 +19,7 @@ from scenarios.plan import make_plan
 from scenarios.settings import DEFAULT_STRATEGY, Costs, Scenario
 from sumo_net.support.console import progress_bar
 from sumo_net.support.errors import InputError, require_choice
+from sumo_net.support.units import Units, showing
 from sumo_net.support.writing import Out, claim_folder
 
 
@@ -33,6 +34,7 @@ def run(
     report: bool = True,
     progress: bool = False,
     coefficients: Coefficients | None = None,
+    units: Units | None = None,
 ) -> Run:
     """Run a scenario once on SUMO. With `out`, the results and a report are kept in that new folder.
 
@@ -42,7 +44,7 @@ def run(
     replaces the scenario's [costs], and may be a subclass with other formulas.
     """
     require_choice("backend", backend, get_args(Backend))
-    with load_with_strategy(scenario, overrides, strategy) as loaded:
+    with showing(units), load_with_strategy(scenario, overrides, strategy) as loaded:
         given = _with_costs(loaded, coefficients)
         plan = make_plan(given)
         if strategy and (given.control.strategy, given.control.commands) == (DEFAULT_STRATEGY, "off"):
@@ -76,10 +78,12 @@ def abm(
     overrides: Mapping[str, Any] | None = None,
     report: bool = True,
     coefficients: Coefficients | None = None,
+    units: Units | None = None,
 ) -> Run:
     """Run a scenario on the agent-based model alone: the paper's drivers and costs, with no road."""
     given = _with_costs(load_scenario(scenario, overrides), coefficients)
-    result = run_on_abm(given, coefficients, Run)
+    with showing(units):
+        result = run_on_abm(given, coefficients, Run)
     result.summary["warnings"][:0] = notes_on(given, use_of(given, "abm"))
     if out is not None:
         result.save(claim_folder(out, f"{result.scenario.name}-abm"))

@@ -9,7 +9,9 @@ from controller.cosim.results.warnings import LOW_COMPLIANCE
 from controller.measures import MEASURES, ON_THE_ROAD, Measure, caveats_of, measures_of
 from controller.report.text import MISSING, Table, exists, number
 from controller.strategies.loading import share_set_by, strategy_name
-from controller.studies.run.traffic_text import KeyFigure, traffic_key_figures, traffic_story
+from controller.studies.run.times import between, measured_period, moment, tail_of
+from controller.studies.run.traffic_text import KeyFigure, in_units, traffic_key_figures, traffic_story
+from sumo_net.support.units import shown
 
 Steering = Literal["nobody", "learning", "share", "other"]
 _CLOSE = 0.02
@@ -38,7 +40,8 @@ _TRAFFIC_BY_SECTION = (
 
 
 def title(run: RunResult) -> str:
-    return f"{run.scenario.name}: {'SUMO' if on_road(run) else 'agent-based model'}, seed {run.scenario.seed}"
+    name = f"{run.scenario.name}: {'SUMO' if on_road(run) else 'agent-based model'}, seed {run.scenario.seed}"
+    return ", ".join(filter(None, [name, measured_period(run)]))
 
 
 def on_road(run: RunResult) -> bool:
@@ -67,7 +70,7 @@ def brief(run: RunResult) -> list[str]:
     if not game_leads(run):
         return list(filter(None, [*lines, _delay(run), traffic_story(summary)]))
     if summary["phases"]:
-        lines.append(_phase_sentence(run, _steps_of(summary["phases"][-1]), summary["phases"][-1]))
+        lines.append(_phase_sentence(run, tail_of(run, summary["phases"][-1]), summary["phases"][-1]))
     return list(filter(None, [*lines, _delay(run) if on_road(run) else ""]))
 
 
@@ -78,7 +81,7 @@ def key_figures(run: RunResult) -> list[tuple[str, str]]:
     found: list[KeyFigure] = [
         (summary.get("delay_s"), "{:.1f} s", "of delay for the average vehicle"),
         *([] if game_leads(run) else traffic_key_figures(summary)),
-        (summary.get("speed_kmh"), "{:.0f} km/h", f"is the mean speed in the {worst}weave"),
+        (*in_units(summary.get("speed_kmh"), "km/h"), f"is the mean speed in the {worst}weave"),
         (
             summary.get("los"),
             "Level {}",
@@ -112,10 +115,10 @@ def share_story(run: RunResult) -> str:
     """The stay share against what was predicted or commanded."""
     sentences, phases = [], run.summary["phases"][-2:]
     for phase in phases:
-        when = _steps_of(phase)
+        when = tail_of(run, phase)
         if len(phases) > 1:
             side = "After" if phase is phases[-1] else "Before"
-            when = f"{side} demand changed at step {phases[-1]['start_step']} ({when.lower()})"
+            when = f"{side} demand changed at {moment(run, phases[-1]['start_step'])} ({when.lower()})"
         sentences += [_phase_sentence(run, when, phase), _chance_sentence(run, phase)]
     if len(phases) > 1 and game_leads(run):
         sentences.append(_recovery_sentence(run, *phases))
@@ -128,14 +131,10 @@ def _incomplete(run: RunResult) -> str:
     return f"The run is incomplete: it stopped after {run.summary['steps']} of {run.scenario.steps} steps."
 
 
-def _steps_of(phase: Phase) -> str:
-    return f"In steps {phase['tail_start_step']} to {phase['end_step'] - 1}"
-
-
 def chance_notes(run: RunResult) -> list[str]:
     """For the terminal: whether the counted share's gap to the prediction is chance, in the last two phases."""
     return [
-        f"{_phase_sentence(run, _steps_of(phase), phase)} {verdict}"
+        f"{_phase_sentence(run, tail_of(run, phase), phase)} {verdict}"
         for phase in run.summary["phases"][-2:]
         if (verdict := _chance_sentence(run, phase))
     ]
@@ -214,6 +213,8 @@ def _delay(run: RunResult) -> str:
     if not exists(summary["delay_s"]):
         return ""
     after_warmup = " due after the warm-up" * bool(run.scenario.warmup_steps)
+    if when := measured_period(run):
+        after_warmup = f" due from {when}"
     obeyed = f"{number(summary['compliance'], '.1%')} of {summary['commands']:,} commands were carried out. "
     return (
         f"The {summary['vehicles']:,} vehicles{after_warmup} were delayed by {summary['delay_s']:.1f} s on average. "
@@ -275,7 +276,9 @@ def shares_table(run: RunResult) -> Table:
         ]
     sides = ["Before, steps", "After, steps"] if len(phases) == 2 else ["Steps"] * len(phases)
     spans = [
-        f"{side} {p['tail_start_step']}–{p['end_step'] - 1}" for side, p in zip(sides, phases, strict=True)
+        between(run, p["tail_start_step"], p["end_step"])
+        or f"{side} {p['tail_start_step']}–{p['end_step'] - 1}"
+        for side, p in zip(sides, phases, strict=True)
     ]
     return Table(["Share of through vehicles that stay in lane 1", *spans], rows)
 
@@ -284,7 +287,7 @@ def road_table(summary: Summary) -> Table:
     """Every measure that the run has. The stay share has a table of its own."""
     worst, rows = summary.get("worst_section"), []
     measures = [MEASURES["delay_s"], *measures_of("trips", "queues", "delay", *ON_THE_ROAD)]
-    for measure in dict.fromkeys(measures):
+    for measure in map(Measure.shown, dict.fromkeys(measures)):
         name, label = measure.name, measure.label
         if name not in summary or name == "stay_share" or (name == "compliance" and not summary["commands"]):
             continue
@@ -297,22 +300,26 @@ def road_table(summary: Summary) -> Table:
 
 
 def sections_table(summary: Summary, names: Sequence[str]) -> Table:
-    shown = [MEASURES[name] for name in names if name in summary]
-    headings = ["Trip delay, s" if one.name == "delay_s" else one.heading(short=True) for one in shown]
+    columns, length = [MEASURES[name].shown() for name in names if name in summary], shown("m")
+    headings = ["Trip delay, s" if one.name == "delay_s" else one.heading(short=True) for one in columns]
     total = "Total (traffic: worst)" if "worst_section" in summary else "Total"
     rows = [
-        [label, number(section.get("approach_m"), ".0f"), *(_cell(section, one) for one in shown)]
+        [
+            label,
+            number(section.get("approach_m"), length.spec(".0f")),
+            *(_cell(section, one) for one in columns),
+        ]
         + [section.get("los") or MISSING] * ("los" in summary)
         for label, section in [*((one["section"], one) for one in summary["sections"]), (total, summary)]
     ]
-    return Table(["Section", "Approach, m", *headings, *["Level"] * ("los" in summary)], rows)
+    return Table(["Section", f"Approach, {length.name}", *headings, *["Level"] * ("los" in summary)], rows)
 
 
 def _cell(figures: Mapping[str, Any], measure: Measure) -> str:
     value = figures.get(measure.name)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    spec = "d" if isinstance(value, int) else measure.spec_of_one_run or measure.spec
+    spec = "d" if isinstance(value, int) and measure.factor == 1 else measure.spec_of_one_run or measure.spec
     return "at least " * bool(figures.get(measure.at_least_if)) + number(value, spec)
 
 

@@ -1,17 +1,20 @@
 """The report of a sweep, or of a set of replications, and its figure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from controller.measures import Measure
 from controller.report.figures import BLUE, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import Outline
 from controller.studies.sets import DRIVERS, Stored, sets_figure
 from controller.studies.statistics import Estimate, mean_and_bounds
 from controller.studies.sweep.result import Sweep, caveats, further_tables, headlines
+from controller.studies.sweep.sets import means_by_set
 from scenarios.load import to_toml
 
 _MAX_LINES = 8
@@ -30,7 +33,8 @@ def lay_out(sweep: Sweep, page: Page, outline: Outline) -> None:
 
 
 def sweep_figures(sweep: Sweep) -> list[Captioned]:
-    labels = {one.name: one.heading() for one in headlines(sweep) if one.name != "equilibrium"}
+    measures = [one for one in headlines(sweep) if one.name != "equilibrium"]
+    labels, sweep = {one.name: one.heading() for one in measures}, _as_shown(sweep, measures)
     if not labels:
         return []
     if not (sweep.varied or sweep.ranges.empty):
@@ -48,6 +52,15 @@ def sweep_figures(sweep: Sweep) -> list[Captioned]:
     if not sweep.ranges.empty:
         caption += " Each is the mean over the sets of drivers, and its broad bar is their range."
     return [Captioned("means", caption, lambda: _by_setting(sweep, labels))]
+
+
+def _as_shown(sweep: Sweep, measures: Sequence[Measure]) -> Sweep:
+    """A copy to draw, with these measures in the units that people read."""
+    scaled = {one.name: sweep.runs[one.name] * one.factor for one in measures if one.factor != 1}
+    if not scaled:
+        return sweep
+    runs = sweep.runs.assign(**scaled)
+    return replace(sweep, runs=runs, means=means_by_set(runs, sweep.varied))
 
 
 def _stored(row: Mapping[Any, Any], name: str) -> Stored:

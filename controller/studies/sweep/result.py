@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -144,7 +144,7 @@ class Sweep(Result):
     def write_report(self, folder: Path) -> Path:
         """It covers every run in the folder."""
         if self.other_runs and self.folder:
-            return self.read(self.folder).write_report(folder)
+            return replace(self.read(self.folder), units=self.units).write_report(folder)
         return super().write_report(folder)
 
 
@@ -268,7 +268,9 @@ def caveats(sweep: Sweep) -> list[str]:
 
 def _measured(sweep: Sweep, *topics: Topic) -> list[Measure]:
     return [
-        one for one in measures_of(*topics) if one.name in sweep.means and sweep.means[one.name].notna().any()
+        one.shown()
+        for one in measures_of(*topics)
+        if one.name in sweep.means and sweep.means[one.name].notna().any()
     ]
 
 

@@ -41,6 +41,7 @@ from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from scenarios.traffic import planned_flows
 from sumo_net.support.errors import InputError, require_choice
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 Engine = Literal["sumo", "abm"]
@@ -63,6 +64,7 @@ def sweep(
     keep: bool | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Sweep:
     """Run every combination of the values in `vary`, each on the same seeds and under every set of drivers.
 
@@ -73,7 +75,7 @@ def sweep(
     """
     require_choice("engine", engine, get_args(Engine))
     require_choice("backend", backend, get_args(Backend))
-    call, values = StudyCall(Sweep, out, jobs, scheduler, report, progress), _listed(vary or {})
+    call, values = StudyCall(Sweep, out, jobs, scheduler, report, progress, units), _listed(vary or {})
     key = next((key for key in values if key.lower() == STRATEGY_KEY), None)
     if engine == "abm" and (key or strategy is not None):
         raise InputError("The agent-based model has no road for a strategy to control. Use the engine sumo.")

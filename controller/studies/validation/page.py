@@ -16,6 +16,7 @@ from controller.studies.validation.plateau import FULL_OFFSET
 from controller.studies.validation.result import Validation, answers, mix_text, shares_table
 from controller.studies.validation.shares import CLAIMED_ERROR
 from scenarios.load import to_toml
+from sumo_net.support.units import reworded
 
 DELAYS_CAPTION = (
     "Delay at commanded shares, over all vehicles. Each seed is run at every share, and its own level is taken "
@@ -120,7 +121,7 @@ def conditions_figure(conditions: pd.DataFrame) -> Figure:
     axes.errorbar(conditions["mean_error"], rows, xerr=margins, fmt="o", color=BLUE, label="Mean")
     axes.plot(conditions["worst_error"], rows, "x", color=RED, label="Worst")
     axes.axvline(CLAIMED_ERROR, color=BLACK, lw=0.8, ls="--", label="The paper's claim")
-    axes.set_yticks(rows, conditions["condition"])
+    axes.set_yticks(rows, conditions["condition"].map(reworded))
     axes.set(xlabel="Error of ξ", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     figure.legend(loc="outside upper center", ncols=3)
     return figure

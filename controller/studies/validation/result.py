@@ -23,6 +23,7 @@ from controller.studies.validation.observe import DEMAND
 from controller.studies.validation.optimum import TOLERATED_EXCESS_PCT
 from controller.studies.validation.shares import CLAIMED_ERROR
 from scenarios.settings import Scenario
+from sumo_net.support.units import reworded
 
 _JAMMED = "The road was over capacity, which the model does not cover. Lower the demand to test it."
 
@@ -60,7 +61,8 @@ class Validation(Result):
         summary, found = self.summary, answers(self)
         title = f"{summary['scenario']}: the theory against SUMO's own drivers"
         setting = (
-            f"On {road_text(summary['road'])}: {summary['runs']} runs of {summary['run_s'] / 60:g} minutes, "
+            f"On {reworded(road_text(summary['road']))}: {summary['runs']} runs of "
+            f"{summary['run_s'] / 60:g} minutes, "
             f"{summary['seeds']} seed(s) a setting, from seed {summary['seed']}. Stay shares are measured at the "
             "merge gore, n is (enter, exit, lane 2), and intervals are 95%."
         )
@@ -116,7 +118,7 @@ def _plateau_evidence(figures: PlateauAnswer) -> str:
 def _conditions_table(result: Validation) -> Table:
     rows = [
         [
-            row["condition"],
+            reworded(row["condition"]),
             number(row["stay_share"]),
             bounded(row, "mean_error"),
             number(row["worst_error"]),

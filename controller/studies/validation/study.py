@@ -26,6 +26,7 @@ from controller.studies.validation.observe import DEMAND, Observer, demand_of
 from controller.studies.validation.result import Validation
 from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.settings import Scenario
+from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 _MAX_FLOW_VPH = 20_000
@@ -60,13 +61,14 @@ def validate(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    units: Units | None = None,
 ) -> Validation:
     """Test three claims of the model on a scenario's road and load, with its coefficients.
 
     They are that drivers stay in the share ξ, that delay is lowest at the share Γ, and that human drivers undo what
     a few automated ones do. `seeds` is for each setting. The same call on the same folder resumes.
     """
-    call = StudyCall(Validation, out, jobs, scheduler, report, progress)
+    call = StudyCall(Validation, out, jobs, scheduler, report, progress, units)
     loaded = load_scenario(scenario, overrides)
     return call.make(f"{loaded.name}-validate", partial(_run_validation, loaded, seeds, small))
 
