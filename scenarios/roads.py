@@ -1,18 +1,17 @@
 """Opening the road for the traffic that we make: the built-in one, or a user's with room for a queue."""
 
 import functools
-import inspect
 import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from scenarios.settings import Scenario
 from scenarios.site import choose_sections, survey_users
-from sumo_net.build import NET_FILE, binding_distance, build_network
+from sumo_net.build import NET_FILE, binding_distance, build
 from sumo_net.chains import Chain, Reach, Way, chains_of
+from sumo_net.design import Design
 from sumo_net.find import Net, Survey, has_red_light, is_dead_start, survey
 from sumo_net.prolong import PROLONGED_FILE, prolong
 from sumo_net.sections import Section, motor_lanes
@@ -20,7 +19,6 @@ from sumo_net.staging import Staging
 from sumo_net.support.errors import RunError
 from sumo_net.support.writing import write_bytes
 
-_SHAPE_KEYS = set(inspect.signature(build_network).parameters) - {"folder"}
 _LEAST_ADDED_M = 50  # a shorter edge gives a truck no room to start
 
 
@@ -56,7 +54,7 @@ def open_road(scenario: Scenario, step_s: float) -> OpenRoad:
         return OpenRoad(files, found, sections, list(chains_of(found.net, sections, reach)))
 
     if not road.net:
-        built, found = _built_in(step_s, **road.model_dump(include=_SHAPE_KEYS))
+        built, found = _built_in(road.design(), step_s)
         return opened(RoadFiles(staging, built, NET_FILE), found, Reach(downstream_length_m=math.inf))
 
     path, reach = Path(road.net), Reach(**road.model_dump(include=set(Reach._fields)))
@@ -64,6 +62,13 @@ def open_road(scenario: Scenario, step_s: float) -> OpenRoad:
         RoadFiles(staging, {}, staging.add(path)), survey_users(path, road.approach_length_m), reach
     )
     added_m, notes = _missing_m(users, reach), []
+    if not road.sections and (
+        left_out := [one.name for one in users.found.sections if one not in users.sections]
+    ):
+        notes.append(
+            f"[demand] is for the freeway, so the collector road at {', '.join(left_out)} has no traffic. "
+            "Name it in road.sections to run it."
+        )
     if added_m:
         try:
             data, found = _prolonged(path, path.stat().st_mtime_ns, road.approach_length_m, *added_m.items())
@@ -140,10 +145,10 @@ def _prolonged(
 
 
 @functools.lru_cache(maxsize=16)
-def _built_in(step_s: float, **shape: Any) -> tuple[dict[str, bytes], Survey]:
+def _built_in(design: Design, step_s: float) -> tuple[dict[str, bytes], Survey]:
     with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
-        network = build_network(Path(scratch), **shape)
+        network = build(Path(scratch), design)
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
-        found = survey(network, binding_distance(shape["approach_length_m"], shape["speed_kmh"], step_s))
+        found = survey(network, binding_distance(design.approach_length_m, design.speed_kmh, step_s))
     found.sections.sort(key=lambda section: (len(section.name), section.name))
     return files, found

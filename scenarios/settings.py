@@ -28,6 +28,8 @@ from scenarios.keys import (
 )
 from scenarios.observed.keys import Observed
 from scenarios.vehicle_keys import Vehicles as Vehicles
+from sumo_net.design import Design
+from sumo_net.support.errors import InputError
 
 FORMAT = 1
 MAX_DRIVER_STEPS = 2_000_000_000
@@ -46,12 +48,27 @@ class DownstreamSpeed(Settings):
     speed_kmh: OneOrMore[Speed] = Field(min_length=1)
 
 
+class SolidLine(Settings):
+    """Between two lanes, in metres past the merge gore. With no `to_m` it ends at the diverge gore."""
+
+    lanes: list[int] = Field(min_length=2, max_length=2)
+    from_m: float = 0
+    to_m: float | None = None
+    bars: Word[Literal["both", "left", "right"]] = "both"
+
+
 class Road(Settings):
     """The built-in road's shape, or a user's network, and how traffic arrives on it."""
 
     weave_length_m: float = Field(default=300, ge=50, le=2500)
     approach_length_m: float = Field(default=600, ge=50, le=5000)
-    mainline_lanes: int = Field(default=2, ge=2, le=6)
+    mainline_lanes: int = Field(default=2, ge=1, le=6)
+    on_ramp_lanes: int = Field(default=1, ge=1, le=4)
+    off_ramp_lanes: int = Field(default=1, ge=1, le=4)
+    lanes_after: int | None = Field(default=None, ge=1, le=10)
+    on_ramp_side: Word[Literal["right", "left"]] = "right"
+    off_ramp_side: Word[Literal["right", "left"]] = "right"
+    solid_lines: list[SolidLine] = Field(default=[], max_length=50)
     speed_kmh: float = Field(default=100, ge=30, le=160)
     weaves: int = Field(default=1, ge=1, le=50)
     ramp_speed_kmh: float | None = Field(default=None, ge=10, le=160)
@@ -59,6 +76,7 @@ class Road(Settings):
     upstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
     on_ramp_length_m: float | None = Field(default=None, ge=50, le=5000)
     downstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
+    study_length_m: float | None = Field(default=None, ge=100, le=500_000)
     arrivals: Word[Literal["sorted", "natural"]] = "sorted"
     downstream_speeds: list[DownstreamSpeed] = Field(default=[], max_length=10_000)
     net: str | None = None
@@ -66,10 +84,19 @@ class Road(Settings):
     sections: OneOrMore[Name] = Field(default=[])
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _can_be(self) -> Self:
         if self.net and self.sumocfg:
             raise ValueError("give net or sumocfg, not both")
+        try:
+            if self.built_in:
+                self.design()
+        except InputError as error:
+            raise ValueError(str(error).removesuffix(".")) from error
         return self
+
+    def design(self) -> Design:
+        """The built-in road."""
+        return Design.of(self.model_dump(exclude={"downstream_speeds"}))
 
     @property
     def built_in(self) -> bool:

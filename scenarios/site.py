@@ -74,6 +74,8 @@ def choose_sections(found: Survey, scenario: Scenario, source: str) -> list[Sect
                 f"road.sections: '{name}' is not a weaving section{reason}. {suggest(name, by_edge)}"
             )
     wanted = [by_edge[name] for name in scenario.road.sections]
+    if not wanted and scenario.road.net:  # one demand cannot suit both a freeway and its collector roads
+        wanted = [section for section in found.sections if section.mainline_lanes > 1]
     chosen = [section for section in found.sections if not wanted or section in wanted]
     names = [section.name for section in chosen]
     for name in scenario.control.only:

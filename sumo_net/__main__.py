@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sumo_net.support.console import UnitsOption, new_app, print_table, run_app
-from sumo_net.support.errors import InputError, require_choice
+from sumo_net.support.errors import InputError
 from sumo_net.support.units import quantity, reworded, shown
 from sumo_net.support.writing import claim_folder, to_json
 
@@ -19,29 +19,58 @@ def _options(context: typer.Context, but: str) -> dict[str, Any]:
     return {name: value for name, value in context.params.items() if name not in (but, "units")}
 
 
+def _length(text: str, most_m: float) -> Any:
+    return typer.Option(min=100, max=most_m, help=text)
+
+
 @app.command()
 def build(
     context: typer.Context,
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
     weave_length_m: Annotated[float, typer.Option(min=50, max=2500, help="From gore to gore.")] = 300,
     approach_length_m: Annotated[float, typer.Option(min=50, max=5000, help="Before the merge gore.")] = 600,
-    mainline_lanes: Annotated[int, typer.Option(min=2, max=6)] = 2,
+    mainline_lanes: Annotated[int, typer.Option(min=1, max=6, help="1 is a collector road.")] = 2,
+    on_ramp_lanes: Annotated[int, typer.Option(min=1, max=4)] = 1,
+    off_ramp_lanes: Annotated[int, typer.Option(min=1, max=4)] = 1,
+    lanes_after: Annotated[
+        int | None, typer.Option(min=1, max=10, help="The mainline's past the exit; as before by default.")
+    ] = None,
+    on_ramp_side: Annotated[str, typer.Option(help="right or left.")] = "right",
+    off_ramp_side: Annotated[str, typer.Option(help="right or left.")] = "right",
+    solid_lines: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solid-lines",
+            "--solid-line",
+            help="As in a scenario: '{lanes = [1, 2], from_m = -150}'. Repeat it for more.",
+        ),
+    ] = None,
     speed_kmh: Annotated[float, typer.Option(min=30, max=160)] = 100,
+    ramp_speed_kmh: Annotated[float | None, typer.Option(min=10, max=160)] = None,
+    off_ramp_speed_kmh: Annotated[float | None, typer.Option(min=10, max=160)] = None,
+    upstream_length_m: Annotated[float | None, _length("All the road before the merge gore.", 20_000)] = None,
+    on_ramp_length_m: Annotated[float | None, typer.Option(min=50, max=5000)] = None,
+    downstream_length_m: Annotated[float | None, _length("Past the diverge gore.", 20_000)] = None,
+    study_length_m: Annotated[
+        float | None, _length("The whole mainline, however long the weave is.", 500_000)
+    ] = None,
     weaves: Annotated[int, typer.Option(min=1, max=50, help="Sections in a row.")] = 1,
     arrivals: Annotated[
-        str, typer.Option(help="sorted bars lane changes on the first 300 m; natural bars none.")
+        str, typer.Option(help="sorted bars lane changes before the approach; natural bars none.")
     ] = "sorted",
 ) -> None:
     """Write the network and its induction loops."""
-    from sumo_net.build import ARRIVALS, binding_distance, build_network
+    from sumo_net.build import binding_distance, build
+    from sumo_net.design import Design, read_solid_lines
     from sumo_net.find import survey
     from sumo_net.loops import write_loops
 
-    if any(value != value for value in (weave_length_m, approach_length_m, speed_kmh)):
+    keys = _options(context, but="out")
+    if any(value != value for value in keys.values()):
         raise InputError("A length or speed is NaN. Give a number.")
-    require_choice("kind of arrivals", arrivals, ARRIVALS)
+    design = Design.of(keys | {"solid_lines": read_solid_lines(solid_lines or [])})
     folder = claim_folder(out)
-    network = build_network(folder, **_options(context, but="out"))
+    network = build(folder, design)
     write_loops(folder, survey(network, binding_distance(approach_length_m, speed_kmh)).sections, 30)
     print(network)
 

@@ -1,28 +1,25 @@
 """Finding weaving sections from a network's lane connections. Names play no part.
 
-SUMO numbers lanes from the verge, in left-hand traffic too, so the auxiliary lanes have the lowest indices.
+SUMO numbers lanes from the verge, in left-hand traffic too. A list taken `[::outward]` starts on the on-ramp's side.
 """
 
+import math
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 from xml.sax import SAXException
 
-from sumo_net.sections import Edge, Part, Section, lay_out, links, motor_lanes
+from sumo_net.sections import CHANGE_KEYS, LEFT, RIGHT, Edge, Part, Section, lay_out, links, motor_lanes
 from sumo_net.support.errors import InputError
 from sumo_net.support.reading import open_xml, require_file, xml_root
 
 MAX_NETWORK_MB = 500
 MAX_WEAVE_M = 2500
+RAMP_TYPE = "highway.motorway_link"  # as from OpenStreetMap
+_CLEAR_BEND = math.radians(5)
 _GO = "GgOo"  # a light that is green, or switched off
 _STREET_MS = 19.5  # 70 km/h
-_ONE_LANE = (
-    "the road that the ramp joins has one lane, and weaves on such collector roads are not supported yet"
-)
-_FAR_ENTRANCE = (
-    "the ramp joins on the median's side, and left-side and two-sided weaves are not supported yet"
-)
-_FAR_EXIT = "the exit is across the mainline from the on-ramp, and two-sided weaves are not supported yet"
 
 Net: TypeAlias = Any  # sumolib has no type annotations
 
@@ -37,13 +34,10 @@ class Survey:
     file: str  # the network's file name, for messages
 
     def why_none(self) -> str:
-        sentences = []
-        if set(self.rejected.values()) <= {_ONE_LANE, _FAR_ENTRANCE}:
-            sentences.append("No on-ramp joins a road of two or more lanes from the verge side.")
-        if self.rejected:
-            reasons = "; ".join(f"at {edge}, {reason}" for edge, reason in list(self.rejected.items())[:5])
-            sentences.append(f"{len(self.rejected)} merge(s) were found and ruled out: {reasons}.")
-        return " ".join(sentences)
+        if not self.rejected:
+            return "No on-ramp joins another road."
+        reasons = "; ".join(f"at {edge}, {reason}" for edge, reason in list(self.rejected.items())[:5])
+        return f"{len(self.rejected)} merge(s) were found and ruled out: {reasons}."
 
 
 def survey(path: Path, approach_m: float = 600) -> Survey:
@@ -55,11 +49,13 @@ def survey(path: Path, approach_m: float = 600) -> Survey:
         if edge.getID() in roundabouts:
             continue
         merge = _merge_into(edge)
-        found = _follow(net, edge, *merge, approach_m) if merge else _other_kind_of_merge(edge)
+        found = merge and _follow(net, edge, merge, approach_m)
         if isinstance(found, Section):
             sections.append(found)
         elif found:
             rejected[edge.getID()] = found
+    # A section's place in this list seeds its draws, so the paper's kind comes first, whatever else is found.
+    sections.sort(key=lambda section: not (section.has_game and section.outward == LEFT))
     return Survey(net, sections, rejected, path.name)
 
 
@@ -69,7 +65,16 @@ def read_network(path: Path) -> Net:
     require_file(path, MAX_NETWORK_MB)
     if (tag := xml_root(path).tag) != "net":
         raise InputError(f"{path} is not a SUMO network: its root is <{tag}>. Give a .net.xml file.")
-    reader = sumolib.net.NetReader(withFoes=False, withPrograms=True)
+
+    class Reader(sumolib.net.NetReader):  # type: ignore[misc]
+        def startElement(self, name: str, attrs: Any) -> None:
+            """sumolib passes over solid lines, so they are kept among a lane's parameters."""
+            super().startElement(name, attrs)
+            if name == "lane" and self._currentEdge is not None:
+                for key in filter(attrs.__contains__, CHANGE_KEYS.values()):
+                    self._currentLane.setParam(key, attrs[key])
+
+    reader = Reader(withFoes=False, withPrograms=True)
     with open_xml(path, MAX_NETWORK_MB) as stream:
         from defusedxml import sax
 
@@ -96,22 +101,61 @@ def _verge_order(lanes: list[int]) -> tuple[int, int]:
     return min(lanes), max(lanes)
 
 
-def _merge_into(edge: Edge) -> tuple[Edge, Edge] | None:
+def _is_ramp(edge: Edge, first: Edge, second: Edge) -> bool:
+    """Of two roads that both join `edge` or both leave it, whether the one nearer the verge, `first`, is the ramp.
+
+    Their types may say. Otherwise the mainline is the greater in most of lanes, priority and speed, or the straighter.
+    """
+    is_link = [road.getType().endswith("_link") for road in (first, second)]
+    if is_link[0] != is_link[1]:
+        return bool(is_link[0])
+    lanes, bends = [], []
+    for road in (first, second):
+        lanes.append(
+            min(len(set(end)) for end in zip(*(links(road, edge) or links(edge, road)), strict=True))
+        )
+        bends.append(abs(math.remainder(_heading(road) - _heading(edge), math.tau)))
+    leads = (
+        lanes[1] - lanes[0],
+        second.getPriority() - first.getPriority(),
+        int(second.getSpeed() - first.getSpeed()),
+    )
+    if votes := sum((lead > 0) - (lead < 0) for lead in leads):
+        return bool(votes > 0)
+    return lanes[0] == lanes[1] > 1 or bends[0] > bends[1] - _CLEAR_BEND
+
+
+def _heading(edge: Edge) -> float:
+    (x, y), *_, (end_x, end_y) = edge.getShape()
+    return math.atan2(end_y - y, end_x - x)
+
+
+def _mainline_among(edge: Edge, roads: list[Edge]) -> Edge:
+    """Of its feeders or its branches."""
+    return reduce(lambda first, second: second if _is_ramp(edge, first, second) else first, roads)
+
+
+class _Merge(NamedTuple):
+    ramp: Edge
+    mainline: Edge
+    outward: int
+
+
+def _merge_into(edge: Edge) -> _Merge | None:
     """The on-ramp and the mainline that meet at the start of `edge`."""
     feeders = _feeders(edge)
     if len(feeders) < 2:
         return None
-    ramp, mainline = feeders[:2]
-    lanes = len({lane for lane, _ in links(mainline, edge)})
-    return (ramp, mainline) if lanes >= max(2, len({lane for lane, _ in links(ramp, edge)})) else None
+    first, second = feeders[:2]
+    merge = _Merge(first, second, LEFT) if _is_ramp(edge, first, second) else _Merge(second, first, RIGHT)
+    fed = [{to for _, to in links(feeder, edge)} for feeder in feeders]
+    is_side_by_side = len(fed) == 2 and not fed[0] & fed[1]  # as streets that meet are not
+    is_usual = merge.outward == LEFT and len(dict(links(second, edge))) > 1
+    return merge if is_usual or is_side_by_side else None
 
 
-def _other_kind_of_merge(edge: Edge) -> str | None:
-    """Why no weave starts where two roads join side by side, and the one at the verge is no ramp to a freeway."""
-    fed = [{to for _, to in links(feeder, edge)} for feeder in _feeders(edge)]
-    if len(fed) != 2 or fed[0] & fed[1]:
-        return None
-    return _FAR_ENTRANCE if len(fed[0]) > 1 else _ONE_LANE
+def _is_for_carpools(edge: Edge) -> bool:
+    return not any(lane.allows("passenger") for lane in edge.getLanes())
 
 
 def _turns(source: Edge, target: Edge) -> bool:
@@ -138,47 +182,58 @@ def _stopped_by_light(net: Net, source: Edge, lanes: list[int]) -> bool:
     return False
 
 
-def _follow(net: Net, first: Edge, ramp: Edge, mainline: Edge, approach_m: float) -> Section | str:
-    """Follow the added lanes to an exit, or say why they make no weave."""
+def _follow(net: Net, first: Edge, merge: _Merge, approach_m: float) -> Section | str:
+    """Follow the added lanes to an exit, or say why they make no weave.
+
+    An exit across the road makes a two-sided weave, unless one on the on-ramp's own side follows.
+    """
+    ramp, mainline, outward = merge
     if _stopped_by_light(net, mainline, [lane for lane, _ in links(mainline, first)]):
         return "a traffic light stops the mainline"
-    lane_1 = min(to for _, to in links(mainline, first))
-    added = {to for _, to in links(ramp, first) if to < lane_1}
+    if outward == RIGHT and _is_for_carpools(ramp):
+        return "what joins is a carpool lane, and no ramp"
+    fed = {to for _, to in links(mainline, first)}
+    added = {to for _, to in links(ramp, first) if all((to - lane) * outward < 0 for lane in fed)}
     if not added:
         return "the ramp adds no lane"
-    edge, far_exit = first, None
+
+    def section(exit_: Edge, downstream: Edge) -> Section:
+        approach, start_m = _approach(merge, first, approach_m)
+        return lay_out(approach, start_m, _whole(ramp), weave, _whole(exit_), _whole(downstream))
+
+    edge, two_sided = first, None
     weave: list[Part] = []
     while _length_m(weave) + edge.getLength() <= MAX_WEAVE_M:
-        through = [lane for lane in motor_lanes(edge) if lane > max(added)]
-        if len(through) < 2:
-            return "the mainline narrows to one lane before any exit"
+        through = [lane for lane in motor_lanes(edge) if all((lane - one) * outward > 0 for one in added)]
+        if len(through) < min(2, len(fed)):
+            return two_sided or "the mainline narrows before any exit"
         weave.append(Part(edge, through))
         branches = _branches(edge)
         if not branches:
-            return far_exit or "the road ends before any exit"
+            return two_sided or "the road ends before any exit"
         if _stopped_by_light(net, edge, motor_lanes(edge)):
-            return "a traffic light comes before any exit"
-        outermost = branches[0]
-        onward = links(edge, outermost)
-        leaves_here = len(branches) > 1 and len(motor_lanes(branches[1])) >= max(2, len(dict(onward)))
-        if (leaves_here or edge.getSpeed() <= _STREET_MS) and _ends_at_intersection(edge, branches):
-            return "the road meets an intersection, so it is a street"
-        if len(branches) > 1 and not leaves_here and len(dict(onward)) > 1:
-            far_exit = _FAR_EXIT  # a weave on the verge side may still follow
+            return two_sided or "a traffic light comes before any exit"
+        nearest, *others = branches[::outward]
+        onward = links(edge, nearest)
+        leaves_here = bool(others) and _mainline_among(edge, [nearest, others[0]][::outward]) is not nearest
+        if _ends_at_intersection(edge, branches):
+            if leaves_here or edge.getSpeed() <= _STREET_MS:
+                return two_sided or "the road meets an intersection, so it is a street"
+        elif others and not leaves_here and not two_sided and not _is_for_carpools(others[0]):
+            two_sided = section(others[0], nearest)
         if not any(lane in added for lane, _ in onward):
-            return far_exit or "the added lane ends before any exit"
+            return two_sided or "the added lane ends before any exit"
         if leaves_here:
-            approach, start_m = _approach(mainline, first, approach_m)
-            return lay_out(approach, start_m, _whole(ramp), weave, _whole(outermost), _whole(branches[1]))
-        if _feeders(outermost)[0] is not edge:
-            return far_exit or "another on-ramp comes before any exit"
+            return section(nearest, others[0])
+        if _feeders(nearest)[::outward][0] is not edge:
+            return two_sided or "another on-ramp comes before any exit"
         # A lane that a mainline lane also feeds is no longer an added one: that is a zipper.
         shared = {to for lane, to in onward if lane not in added}
         added = {to for lane, to in onward if lane in added} - shared
         if not added:
-            return far_exit or "the added lane ends before any exit"
-        edge = outermost
-    return far_exit or f"no exit follows within {MAX_WEAVE_M} m"
+            return two_sided or "the added lane ends before any exit"
+        edge = nearest
+    return two_sided or f"no exit follows within {MAX_WEAVE_M} m"
 
 
 def _whole(edge: Edge) -> Part:
@@ -189,16 +244,17 @@ def _length_m(parts: list[Part]) -> float:
     return sum(part.edge.getLength() for part in parts)
 
 
-def _approach(mainline: Edge, weave: Edge, wanted_m: float) -> tuple[list[Part], float]:
+def _approach(merge: _Merge, weave: Edge, wanted_m: float) -> tuple[list[Part], float]:
     """Go upstream while lanes 1 and 2 run straight on, with no ramp or added lane beside them."""
-    edge = mainline
-    parts = [Part(edge, sorted({lane for lane, _ in links(mainline, weave)}))]
+    _, edge, outward = merge
+    parts = [Part(edge, sorted({lane for lane, _ in links(edge, weave)}))]
     while (length := _length_m(parts)) < wanted_m and _feeders(edge):
-        previous = _feeders(edge)[0]
-        lanes, ahead = motor_lanes(previous), parts[0].indices[:2]
-        onward = [link for link in links(previous, edge) if link[0] in lanes[:2] or link[1] in ahead]
-        runs_on = len(lanes) >= 2 and onward == list(zip(lanes[:2], ahead, strict=True))
-        if not runs_on or _branches(previous)[0] is not edge or _merge_into(previous) is not None:
+        previous, ahead = _feeders(edge)[::outward][0], parts[0].indices[::outward][:2]
+        lanes = motor_lanes(previous)[::outward][: len(ahead)]
+        onward = [link for link in links(previous, edge)[::outward] if link[0] in lanes or link[1] in ahead]
+        runs_on = len(lanes) == len(ahead) and onward == list(zip(lanes, ahead, strict=True))
+        is_joined = (before := _merge_into(previous)) is not None and before.outward == outward
+        if not runs_on or _branches(previous)[::outward][0] is not edge or is_joined:
             break
         parts.insert(0, _whole(previous))
         edge = previous
@@ -206,17 +262,13 @@ def _approach(mainline: Edge, weave: Edge, wanted_m: float) -> tuple[list[Part],
 
 
 def mainline_after(net: Net, edge_id: str) -> str | None:
-    """The edge that carries most of this one's lanes on."""
     edge = net.getEdge(edge_id)
-    branches = _branches(edge)
-    return max(reversed(branches), key=lambda target: len(links(edge, target))).getID() if branches else None
+    return _mainline_among(edge, branches).getID() if (branches := _branches(edge)) else None
 
 
 def mainline_before(net: Net, edge_id: str) -> str | None:
-    """The edge that feeds most of this one's lanes."""
     edge = net.getEdge(edge_id)
-    feeders = _feeders(edge)
-    return max(reversed(feeders), key=lambda source: len(links(source, edge))).getID() if feeders else None
+    return _mainline_among(edge, feeders).getID() if (feeders := _feeders(edge)) else None
 
 
 def ramp_before(net: Net, edge_id: str) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sumo_net.sections import AUXILIARY, Section
+from sumo_net.sections import Section
 from sumo_net.support.errors import InputError, require_choice
 
 EDITIONS = {
@@ -61,7 +61,7 @@ class Lanes:
         """Where lanes begin or end between the gores, their mean number counts."""
         changes = {
             movement: sorted(abs(lane.changes_needed(movement)) for lane in section.arrives_in(movement))
-            for movement in _weaving_movements(section.exit.lanes[0].number > AUXILIARY)
+            for movement in section.weaving_movements
         }
         return cls(round(1000 * section.lane_km / section.length_m), changes)
 
@@ -167,7 +167,7 @@ def analyse_weave(
 
 def analyse_section(section: Section, speed_kmh: float, **volumes: float) -> WeaveAnalysis:
     """The same for a weave in a network, with the defaults of `analyse_weave`, and its five keys of traffic."""
-    return _analyse(Lanes.of(section), section.length_m, speed_kmh, _Volumes(**volumes), _Setting())
+    return _analyse(Lanes.of(section), section.open_length_m, speed_kmh, _Volumes(**volumes), _Setting())
 
 
 def impossible_volumes(

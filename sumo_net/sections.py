@@ -17,6 +17,7 @@ ENTERING, EXITING = ("enter", "ramp_to_ramp"), ("exit", "ramp_to_ramp")
 
 AUXILIARY, LANE_1, LANE_2 = 0, 1, 2
 LEFT, RIGHT = 1, -1  # toward the median and toward the verge, in left-hand traffic too
+CHANGE_KEYS = {LEFT: "changeLeft", RIGHT: "changeRight"}  # a lane's attributes for who may leave it that way
 _MOTOR_CLASSES = ("passenger", "hov", "truck")
 
 
@@ -43,6 +44,7 @@ class Lane:
     is_motor: bool  # and not a shoulder or a bus lane
     # Its number in counts, which pool the ramps with the auxiliary lanes, and skip lanes that are not the weave's.
     counted_as: int | None
+    solid: tuple[int, ...] = ()  # the sides to which a line bars cars from changing
     in_junction: bool = False
     beside: dict[int, "Lane"] = field(default_factory=dict, compare=False, repr=False)  # by side
     _changes: dict[bool, int] = field(default_factory=dict, compare=False, repr=False)  # by whether it exits
@@ -176,8 +178,35 @@ class Section:
         return [next((one for one in part.across if one.number == number), None) for part in self.weave]
 
     @property
+    def is_two_sided(self) -> bool:
+        return self.exit.lane_1.number > AUXILIARY
+
+    @property
+    def weaving_movements(self) -> tuple[RouteMovement, ...]:
+        return ("ramp_to_ramp",) if self.is_two_sided else ("enter", "exit")
+
+    @property
+    def has_game(self) -> bool:
+        """Whether the paper's lanes exist: a lane 1 that both ramps' traffic crosses, and a lane 2 to bypass by."""
+        return not self.is_two_sided and all(len(part.lanes) > 1 for part in (*self.approach, *self.weave))
+
+    @property
+    def open_length_m(self) -> float:
+        """The length of weave on which no solid line bars a change that a weaving movement needs."""
+        barred = set()
+        for movement in self.weaving_movements:
+            start = min(self.arrives_in(movement), key=lambda lane: abs(lane.changes_needed(movement)))
+            side, changes = start.side_needed(movement), abs(start.changes_needed(movement))
+            barred |= {(start.number + done * side * self.outward, side) for done in range(changes)}
+        return sum(
+            part.length_m
+            for part in self.weave
+            if not any((lane.number, side) in barred for lane in part.across for side in lane.solid)
+        )
+
+    @property
     def is_simple(self) -> bool:
-        """One auxiliary lane from a one-lane on-ramp to a one-lane off-ramp: the kind that `analyse_weave` covers."""
+        """One auxiliary lane from a one-lane on-ramp to a one-lane off-ramp."""
         return (
             len(self.entrance.lanes) == len(self.exit.lanes) == 1
             and len(self.weave_lanes) == (self.mainline_lanes + 1) * len(self.weave)
@@ -279,7 +308,9 @@ def stretch_of(
         index = one.getIndex()
         its_number = number + (index - anchor) * outward
         counted_as = AUXILIARY if in_weave and its_number <= AUXILIARY else counted.get(index)
-        lanes[index] = lane = Lane(one.getID(), index, its_number, start_m, _is_motor(one), counted_as)
+        may_change = {side: one.getParam(key, "all").split() for side, key in CHANGE_KEYS.items()}
+        solid = tuple(side for side, who in may_change.items() if not {"all", "passenger"} & set(who))
+        lanes[index] = lane = Lane(one.getID(), index, its_number, start_m, _is_motor(one), counted_as, solid)
         vias = filter(None, (link.getViaLaneID() for link in one.getOutgoing()))
         junction_lanes += [lane.through_junction(via, start_m + edge.getLength()) for via in vias]
     for index, lane in lanes.items():
