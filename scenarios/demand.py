@@ -141,8 +141,10 @@ def _spread_over_lanes(volumes: NDArray[np.float64], lanes: int, natural: bool) 
     enter, leave = (np.maximum(ramp - ramp_to_ramp, 0) for ramp in (on_ramp, off_ramp))
     # Exiting vehicles take their room from the through traffic of their lane: lane 2 in the paper, else lane 1.
     beside_exiting = np.maximum(mainline / lanes - leave, 0)
-    each_other_lane = np.maximum(mainline - leave - beside_exiting, 0) / (lanes - 1)
-    through, lane2 = (beside_exiting, each_other_lane) if natural else (each_other_lane, beside_exiting)
+    each_other_lane = np.maximum(mainline - leave - beside_exiting, 0) / max(lanes - 1, 1)
+    through, lane2 = (
+        (beside_exiting, each_other_lane) if natural or lanes == 1 else (each_other_lane, beside_exiting)
+    )
     return Flows(through, enter, leave, lane2, each_other_lane, ramp_to_ramp)
 
 

@@ -89,6 +89,17 @@ def choose_sections(found: Survey, scenario: Scenario, source: str) -> list[Sect
     return chosen
 
 
+def why_no_game(section: Section) -> str:
+    """For a section whose `has_game` is false."""
+    lack = "its ramps are on opposite sides" if section.is_two_sided else "it has no lane 2 to bypass by"
+    return f"The paper's game does not apply at '{section.name}', as {lack}."
+
+
+def require_game(section: Section) -> None:
+    if not section.has_game:
+        raise InputError(f"{why_no_game(section)} Take a one-sided weave with two or more mainline lanes.")
+
+
 def survey_users(path: Path, approach_m: float) -> Survey:
     """The weaves of a user's network. It is read again only if the file has changed."""
     return _survey_unchanged(path, approach_m, path.stat().st_mtime_ns)

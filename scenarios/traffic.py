@@ -19,6 +19,7 @@ from scenarios.site import (
     check_grade,
     check_volumes,
     downstream_limits,
+    require_game,
 )
 from sumo_net.chains import Chain
 from sumo_net.find import Net
@@ -63,7 +64,10 @@ class TrafficFiles:
         if natural and self._has_room_to_start_between_steps():
             options["extrapolate-departpos"] = "true"
         if self.limits:
-            write_speed_signs(folder, self.sections[-1].downstream, self.limits)
+            beyond = self.sections[-1].downstream
+            # Solid lines cut the built-in road's last edge into pieces.
+            rest = [edge for edge in self.chains[-1].mainline if edge.startswith(f"{beyond.edge}.")]
+            write_speed_signs(folder, beyond, self.limits, rest if scenario.road.built_in else ())
             options["additional-files"] = SIGNS_FILE
         movements = {start.trip.name: start.movement for start in starts}
         planned = {trip.name: (trip.section, movements[trip.name]) for trip in traffic.trips}
@@ -105,6 +109,12 @@ def open_our_traffic(scenario: Scenario) -> Site:
     scenario, step_s = with_room(scenario), simulation_step(scenario)
     road = open_road(scenario, step_s)
     found, sections, chains = road.found, road.sections, road.chains
+    if scenario.road.arrivals == "sorted" and not any(section.has_game for section in sections):
+        # Only the paper's diagram says how to sort them.
+        site = open_our_traffic(load_scenario(scenario, {"road.arrivals": "natural"}))
+        if "arrivals" in scenario.road.model_fields_set:
+            site.notes.append("Arrivals are natural, as this road lacks the lanes that they are sorted into.")
+        return site
     if scenario.demand.counts and len(sections) > 1:
         raise InputError("demand.counts describes one section. Name it in road.sections.")
 
@@ -130,16 +140,8 @@ def open_our_traffic(scenario: Scenario) -> Site:
             "Delay is measured against the limit in force, so it leaves out the time that "
             "road.downstream_speeds costs beyond the weave. Travel time includes it."
         )
-    return Site(
-        scenario,
-        found,
-        sections,
-        files,
-        _as_driven(flows, scenario),
-        notes=notes,
-        chains=chains,
-        counted_from_s=start_s,
-    )
+    driven = _as_driven(flows, scenario, chains[0].sections[0])
+    return Site(scenario, found, sections, files, driven, notes=notes, chains=chains, counted_from_s=start_s)
 
 
 def mean_load(flows: Flows) -> dict[str, float]:
@@ -157,11 +159,13 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str], float | None]:
         )
     if scenario.observed:
         scenario = open_our_traffic(scenario).scenario
-    lanes = scenario.road.mainline_lanes
-    if scenario.road.net and (scenario.demand.counts or scenario.demand.volumes):
-        lanes = open_our_traffic(scenario).sections[0].mainline_lanes
-    flows, notes, start_s = _flows(scenario, lanes)
-    return _as_driven(flows, scenario), notes, clock_start_s(scenario) if start_s is None else start_s
+    road, section = scenario.road, None
+    is_papers = road.mainline_lanes > 1 and road.on_ramp_side == road.off_ramp_side
+    if (scenario.demand.counts or scenario.demand.volumes) if road.net else not is_papers:
+        section = open_our_traffic(scenario).sections[0]
+        require_game(section)
+    flows, notes, start_s = _flows(scenario, section.mainline_lanes if section else road.mainline_lanes)
+    return _as_driven(flows, scenario, section), notes, clock_start_s(scenario) if start_s is None else start_s
 
 
 def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str], float | None]:
@@ -175,8 +179,9 @@ def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str], float | No
     return corrected_flows(flows, scenario, lanes), notes, start_s
 
 
-def _as_driven(flows: Flows, scenario: Scenario) -> Flows:
-    return flows if scenario.demand.weaving else flows.without_weaving(scenario.road.arrivals == "natural")
+def _as_driven(flows: Flows, scenario: Scenario, section: Section | None = None) -> Flows:
+    natural = scenario.road.arrivals == "natural"
+    return flows if scenario.demand.weaving else flows.without_weaving(natural, section)
 
 
 def _require_open_routes(files: TrafficFiles) -> None:

@@ -250,7 +250,7 @@ def _approach(merge: _Merge, weave: Edge, wanted_m: float) -> tuple[list[Part], 
     parts = [Part(edge, sorted({lane for lane, _ in links(edge, weave)}))]
     while (length := _length_m(parts)) < wanted_m and _feeders(edge):
         previous, ahead = _feeders(edge)[::outward][0], parts[0].indices[::outward][:2]
-        lanes = motor_lanes(previous)[::outward][: len(ahead)]
+        lanes = motor_lanes(previous)[::outward][:2]
         onward = [link for link in links(previous, edge)[::outward] if link[0] in lanes or link[1] in ahead]
         runs_on = len(lanes) == len(ahead) and onward == list(zip(lanes, ahead, strict=True))
         is_joined = (before := _merge_into(previous)) is not None and before.outward == outward

@@ -33,8 +33,8 @@ def place_vehicles(
 ) -> Iterator[Start]:
     """Each trip in the order of departure, with its vehicle's type, which `kind_of` gives from its name.
 
-    On `natural` arrivals exiting vehicles start in lane 1 and the others choose. Otherwise each vehicle starts
-    where the paper's diagram has it, or in the nearest lane that it may use.
+    On `natural` arrivals exiting vehicles start nearest their exit and the others choose. Otherwise each vehicle
+    starts where the paper's diagram has it, or in the nearest lane that it may use.
     """
     access, chooser = Access(net), LaneChooser()
     for trip in sorted(trips, key=lambda trip: trip.depart_s):
@@ -42,12 +42,14 @@ def place_vehicles(
         needs_carpool = access.open_lanes(trip.route, kind.vehicle_class)
         lanes = [lane for lane in trip.start.lanes if lane.index in needs_carpool]
         lanes = lanes or [lane for lane in trip.start.across if lane.index in needs_carpool]
+        near_exit = (lanes if trip.exit_lanes > 0 else lanes[::-1])[: abs(trip.exit_lanes)]
         if trip.lane is None:
-            lane = chooser.take(lanes, trip.depart_s) if len(trip.start.lanes) > 1 else None
+            suited = near_exit if trip.movement == "ramp_to_ramp" else lanes
+            lane = chooser.take(suited, trip.depart_s) if len(trip.start.lanes) > 1 else None
         elif not natural:
             lane = trip.lane if trip.lane.index in needs_carpool else trip.lane.nearest(lanes)
         elif trip.movement == "exit":
-            lane = chooser.take(lanes[:1], trip.depart_s)
+            lane = chooser.take(near_exit, trip.depart_s)
         else:
             usual = lanes[:_TRUCK_LANES] if kind.vehicle_class in HEAVY_CLASSES else lanes
             lane = chooser.take(usual, trip.depart_s)

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sumo_net.chains import Chain
-from sumo_net.sections import LANE_1, LANE_2, Lane, Section, Stretch
+from sumo_net.sections import EXITING, LANE_1, LANE_2, Lane, Section, Stretch
 
 ROUTES_FILE = "weave.rou.xml"
+_FULL_LANE_VPH = 1500
+_NONE_VPH = 1e-9  # to divide by
 
 
 @dataclass(frozen=True)
@@ -35,23 +37,38 @@ class Flows:
 
     def mainline(self, lanes: int) -> NDArray[np.float64]:
         """All lanes together, upstream of the on-ramp."""
-        return self.through + self.exit + self.lane2 + (lanes - 2) * self.outer
+        return self.through + self.exit + self.lane2 + max(lanes - 2, 0) * self.outer
 
     def scaled(self, factor: float | NDArray[np.float64]) -> "Flows":
         """Every movement times `factor`, which is one number or one for each interval."""
         return Flows(**{name: vph * factor for name, vph in vars(self).items()})
 
-    def without_weaving(self, natural: bool) -> "Flows":
-        """What the movements become when entering and exiting vehicles swap destinations."""
-        none = np.zeros_like(self.enter)
-        swapped = replace(self, enter=none, exit=none, ramp_to_ramp=self.ramp_to_ramp + self.enter)
+    def without_weaving(self, natural: bool, section: Section | None = None) -> "Flows":
+        """What the movements become when vehicles swap destinations, so that the fewest have to change lane.
+
+        Each entry and each exit keeps its flow. Only on the paper's kind of weave, which is the default, do all
+        entering and exiting vehicles swap, even where there are more of one than of the other.
+        """
+        joined, left = self.enter, self.exit
+        if section and section.is_two_sided:
+            onward = self.mainline(section.mainline_lanes) - self.exit
+            moved = np.minimum(self.ramp_to_ramp, onward)
+            staying = self.scaled(1 - moved / np.maximum(onward, _NONE_VPH))
+            ramps = {"enter": self.enter + moved, "exit": self.exit + moved}
+            return replace(staying, **ramps, ramp_to_ramp=self.ramp_to_ramp - moved)
+        if section and not (section.is_simple and section.has_game):
+            joined = left = np.minimum(self.enter, self.exit)
+        ramps = {"enter": self.enter - joined, "exit": self.exit - left}
+        swapped = replace(self, **ramps, ramp_to_ramp=self.ramp_to_ramp + joined)
         if natural:
-            return replace(swapped, through=self.through + self.exit)
-        return replace(swapped, lane2=self.lane2 + self.exit)
+            return replace(swapped, through=self.through + left)
+        return replace(swapped, lane2=self.lane2 + left)
 
 
 class Trip(NamedTuple):
-    """One vehicle. `section` is the first that it meets, and `movement` is the stream that it is drawn in."""
+    """One vehicle. `section` is the first that it meets, and `movement` is the stream that it is drawn in,
+    unless it has been given that section's off-ramp in a swap.
+    """
 
     name: str
     depart_s: float
@@ -61,6 +78,7 @@ class Trip(NamedTuple):
     section: str
     movement: str  # through, exit, lane2, enter or ramp_to_ramp
     leaves: bool  # from the mainline by an off-ramp, here or at a later section
+    exit_lanes: int = 1  # to start in if it exits here, from the on-ramp's side; negative from the other side
     from_m: float = 0.0  # along its first edge
     to_m: float | None = None  # along its last, if it ends before that does
 
@@ -68,7 +86,7 @@ class Trip(NamedTuple):
 class Traffic:
     """Every trip of a run, and a name for each route.
 
-    Without `weaving` the departures are the same, but nobody crosses between ramp and freeway.
+    Without `weaving` the departures are the same, but destinations are swapped as `Flows.without_weaving` has it.
     """
 
     def __init__(
@@ -76,12 +94,18 @@ class Traffic:
     ) -> None:
         self.trips: list[Trip] = []
         self.routes: dict[tuple[str, ...], str] = {}
-        self._flows, self._interval_s, self._weaving = flows, interval_s, weaving
-        self._rng = np.random.default_rng([seed, 0])
+        self._flows, self._interval_s = flows, interval_s
+        self._rng, self._swaps = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 0, 1])
+        self._driven = {
+            section.name: flows if weaving else flows.without_weaving(True, section)
+            for chain in chains
+            for section in chain.sections
+        }
         for chain in chains:
             first = chain.sections[0]
+            exits_from = chain.filled if first.is_two_sided else LANE_2
             self._add_stream(chain, first, "through", flows.through, chain.start_lane(LANE_1))
-            self._add_stream(chain, first, "exit", flows.exit, chain.start_lane(LANE_2))
+            self._add_stream(chain, first, "exit", flows.exit, chain.start_lane(exits_from))
             self._add_stream(chain, first, "lane2", flows.lane2, chain.start_lane(LANE_2))
             for number in range(LANE_2 + 1, chain.filled + 1):
                 self._add_stream(chain, first, "lane2", flows.outer, chain.start_lane(number))
@@ -103,25 +127,43 @@ class Traffic:
         later = chain.sections[chain.sections.index(section) + 1 :]
         mainline_vph = flows.mainline(chain.sections[0].mainline_lanes)
         leaves_at = np.full(len(steps), len(later))
-        for number in range(len(later)):
+        for number, one in enumerate(later):
             passed = len(chain.sections) - len(later) + number
-            arriving = np.maximum(mainline_vph + passed * (flows.enter - flows.exit), 1e-9)
-            leaving = (rng.random(len(steps)) < (flows.exit / arriving)[steps]) & (leaves_at == len(later))
-            leaves_at[leaving] = number
+            arriving = np.maximum(mainline_vph + passed * (flows.enter - flows.exit), _NONE_VPH)
+            leaving = rng.random(len(steps)) < (self._driven[one.name].exit / arriving)[steps]
+            leaves_at[leaving & (leaves_at == len(later))] = number
+        leaves_at[self._swaps.random(len(steps)) < self._leaving_here(section, movement)[steps]] = -1
 
-        joins = section if lane is None else None
-        exits: list[Section | None] = [*later, None]
-        if not self._weaving:
-            exits = [joins] * len(exits)
-        elif movement in ("exit", "ramp_to_ramp"):
-            exits = [section] * len(exits)
+        joins, exits = section if lane is None else None, [*later, None, section]
         routes = [chain.route(joins, leaves) for leaves in exits]
-        for route in routes:
-            self.routes.setdefault(route, f"route{len(self.routes)}")
+        # Even one that no trip takes is named, so that a closed lane is found on every seed.
+        usual = [-1] if movement in EXITING else range(len(later) + 1)
+        for choice in (*usual, *np.unique(leaves_at).tolist()):
+            self.routes.setdefault(routes[choice], f"route{len(self.routes)}")
 
         _, start, from_m = chain.ramps[section.name] if joins else chain.way_in
-        for time, choice in zip(times.tolist(), leaves_at.tolist(), strict=True):
+        spread = self._exit_lanes(section, from_ramp=joins is not None)[steps]
+        for time, choice, exit_lanes in zip(times.tolist(), leaves_at.tolist(), spread.tolist(), strict=True):
             name, leaves = f"v{len(self.trips)}", exits[choice] is not joins and exits[choice] is not None
-            route = routes[choice]
-            ends = from_m, chain.shared_ramps.get(route[-1])
-            self.trips.append(Trip(name, time, route, start, lane, section.name, movement, leaves, *ends))
+            route, here = routes[choice], choice == -1
+            own = ("ramp_to_ramp" if here else "enter") if joins else "exit" if here else movement
+            places = exit_lanes, from_m, chain.shared_ramps.get(route[-1])
+            self.trips.append(Trip(name, time, route, start, lane, section.name, own, leaves, *places))
+
+    def _exit_lanes(self, section: Section, from_ramp: bool) -> NDArray[np.int64]:
+        """Exiting traffic keeps to the lane nearest its exit, unless that is full and more lanes lead there."""
+        driven = self._driven[section.name]
+        needed = np.ceil((driven.ramp_to_ramp if from_ramp else driven.exit) / _FULL_LANE_VPH).astype(
+            np.int64
+        )
+        return needed.clip(1, len(section.leaves_by("exit"))) * (-1 if section.is_two_sided else 1)
+
+    def _leaving_here(self, section: Section, movement: str) -> NDArray[np.float64]:
+        """The share of a stream that leaves by this section's off-ramp."""
+        flows, driven = self._flows, self._driven[section.name]
+        leaving, whole = {
+            "exit": (driven.exit, flows.exit),
+            "ramp_to_ramp": (driven.ramp_to_ramp, flows.ramp_to_ramp),
+            "enter": (flows.enter - driven.enter, flows.enter),
+        }.get(movement, (driven.exit - flows.exit, flows.mainline(section.mainline_lanes) - flows.exit))
+        return leaving / np.maximum(whole, _NONE_VPH)

@@ -185,7 +185,7 @@ class Section:
     def weaving_movements(self) -> tuple[RouteMovement, ...]:
         return ("ramp_to_ramp",) if self.is_two_sided else ("enter", "exit")
 
-    @property
+    @cached_property
     def has_game(self) -> bool:
         """Whether the paper's lanes exist: a lane 1 that both ramps' traffic crosses, and a lane 2 to bypass by."""
         return not self.is_two_sided and all(len(part.lanes) > 1 for part in (*self.approach, *self.weave))

@@ -4,7 +4,7 @@ A strategy sees what a roadside unit could, and gives commands to the vehicles t
 SUMO: the co-simulation carries the commands out safely, and frees every vehicle in time for its exit.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from scenarios.settings import Control
 from scenarios.settings import Scenario as Scenario
 
 Movement = Literal["through", "lane2", "enter", "exit", "ramp_to_ramp"]
-Side = Literal["left", "right"]  # as in right-hand traffic: right is toward the ramps
+Side = Literal["left", "right"]  # as in right-hand traffic: right is toward the on-ramp
 Place = Literal["approach", "gore", "on_ramp", "off_ramp", "downstream"]
 
 
@@ -66,7 +66,7 @@ class Vehicle(Protocol):
 
     @property
     def lane(self) -> int:
-        """1 is the mainline lane nearest the ramps, and 2 the next. Ramps and the auxiliary lane are 0 or less."""
+        """1 is the mainline lane nearest the on-ramp, and 2 the next. That ramp and its lanes are 0 or less."""
 
     @property
     def position_m(self) -> float:
@@ -138,6 +138,12 @@ class Section(Protocol):
     length_m: float  # from the merge gore to the diverge gore
     approach_m: float  # how far before the merge gore mainline vehicles are announced
     mainline_lanes: int
+    weaving: Mapping[
+        str, int
+    ]  # the movements that weave here, each with the fewest lane changes that it needs
+    has_game: (
+        bool  # whether through vehicles can stay or bypass: not on a collector road or a two-sided weave
+    )
     speed_limit_ms: float
     step_s: float  # the length of a simulation step
     control: Control  # the scenario's [control] table

@@ -26,6 +26,7 @@ from controller.game_runs.models import (
 )
 from controller.game_runs.phases import describe_phases, phase_figures
 from scenarios.plan import KnownDemand, Plan
+from scenarios.site import why_no_game
 
 TRUE_DEMAND_STEPS = 10
 # The shares n, and then the flows that the general model also reads.
@@ -71,6 +72,16 @@ class DemandMeter:
         return _demand_of(entering, exiting, lane2, through, mainline, len(recent) * self._interval_s)
 
 
+class _NoDemand(DemandMeter):
+    """On a road that lacks the game's lanes. All that follows from the demand is then empty."""
+
+    def measure(self, interval: Interval, step: int) -> Demand:
+        return _NO_TRAFFIC
+
+    def true(self, intervals: Sequence[Interval], step: int) -> Demand:
+        return _NO_TRAFFIC
+
+
 def _demand_of(
     entering: float, exiting: float, lane2: float, through: int, mainline: int, seconds: float
 ) -> Demand:
@@ -89,9 +100,10 @@ class GameObserver(Observer):
         """`coefficients` replaces the plan's costs."""
         section, lanes = record.section, record.section.mainline_lanes
         self._record, self._rules, self._clock = record, plan.rules, plan.clock
-        self._uses_policies = uses_policies
-        self._model = coefficients or model_on_road(plan.rules, section.length_m, lanes)
-        self._meter = DemandMeter(plan.known_demand, lanes, plan.clock.interval_s)
+        self._is_played, self._uses_policies = uses_policies, uses_policies and section.has_game
+        self._model = coefficients or model_on_road(plan.rules, section.length_m, max(lanes, 2))
+        meter = DemandMeter if section.has_game else _NoDemand
+        self._meter = meter(plan.known_demand, lanes, plan.clock.interval_s)
         # Until the mainline's first vehicles reach the gore, the loops see only the on-ramp's.
         approach_s = sum(part.length_m / part.speed for part in section.approach)
         self._road_filled_s = plan.clock.begin_s + approach_s
@@ -138,7 +150,7 @@ class GameObserver(Observer):
     def step_columns(self) -> dict[str, Array]:
         drivers, true = self.drivers(), self._true
         model, policies = drivers.coefficients, self._by_step(self._policies, 3)
-        return {
+        columns = {
             "mean_pi": policies[0],
             **theory_columns(drivers, true),
             "abm": simulate(make_drivers(self._rules, self._record.number, model), true).mean_pi,
@@ -149,6 +161,11 @@ class GameObserver(Observer):
             **share_columns("estimated", self._by_step(self._estimated, model.rows)),
             **share_columns("measured", self._by_step(self._measured, model.rows)),
         }
+        return (
+            columns
+            if self._record.section.has_game
+            else {name: one * np.nan for name, one in columns.items()}
+        )
 
     def vehicle_columns(self, vehicles: Collection[str]) -> dict[str, Array]:
         return {"pi": np.array([self._pi.get(vehicle, math.nan) for vehicle in vehicles], dtype=float)}
@@ -161,9 +178,16 @@ class GameObserver(Observer):
         # Policies that few obey drift far, and the road does not follow.
         set_by_learning = not imposed and sum(obeyed) > LOW_COMPLIANCE * len(obeyed)
         phases = describe_phases(self._clock, steps, set_by_learning)
-        return cast(Summary, {**phase_figures(phases), "phases": phases})
+        figures = cast(Summary, {**phase_figures(phases), "phases": phases})
+        if not any(game._record.section.has_game for game in games):
+            empty = (name for name, value in figures.items() if value is None)
+            figures["gaps"] = dict.fromkeys(empty, why_no_game(self._record.section))
+        return figures
 
     def warnings(self, others: list[str]) -> list[str]:
+        if not self._record.section.has_game:
+            text = f"{why_no_game(self._record.section)} Nobody stays or bypasses, and its figures are empty."
+            return [text] * self._is_played + others
         name, true = self._record.section.name, self._true[:, self._clock.warmup_steps :]
         found = [*range_warnings(self.drivers().coefficients, true, f"The section '{name}'"), *others]
         if (worst := self._misreading(true)) > _MISREAD_SHARE:

@@ -36,7 +36,7 @@ class Agent(Strategy):
 
     def observe(self) -> NDArray[np.float32]:
         section, values = self.section, []
-        lane_1, lane_2 = section.loops("gore")[:2]
+        lane_1, lane_2 = (section.loops("gore") * 2)[:2]  # a collector road's one lane stands for both
         rows = (section.loops("on_ramp"), section.loops("off_ramp"), section.loops("downstream"))
         for row in ([lane_1], [lane_2], *rows):
             speeds = [loop.speed_ms for loop in row if loop.speed_ms is not None] or [section.speed_limit_ms]

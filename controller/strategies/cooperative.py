@@ -19,7 +19,7 @@ _FLOW_MEMORY_S, _FLEET_MEMORY_S = 90.0, 900.0
 
 
 def stretches(length_m: float) -> dict[str, tuple[float, float]]:
-    """For each weaving movement, where its places begin and how far they reach, in metres."""
+    """For entering and for exiting vehicles, where their places begin and how far they reach, in metres."""
     spread_m, last_exit_m = min(SPREAD_M, length_m / 2), min(LAST_EXIT_M, length_m / 2)
     return {
         "enter": (length_m - min(ROOM_M, 0.55 * length_m) - spread_m, spread_m),
@@ -91,6 +91,11 @@ class Cooperative(Game):
     def on_start(self, section: Section) -> None:
         super().on_start(section)
         self._places, self._outlook, self._stretches = Places(), Outlook(), stretches(section.length_m)
+        if changes := section.weaving.get(
+            "ramp_to_ramp"
+        ):  # it enters, and needs room for its other changes too
+            left_m = max(section.length_m - (changes - 1) * ROOM_M, 1.0)
+            self._stretches["ramp_to_ramp"] = stretches(left_m)["enter"]
 
     def on_vehicle(self, vehicle: Vehicle) -> None:
         outlook, movement = self._outlook, vehicle.movement
@@ -106,8 +111,9 @@ class Cooperative(Game):
                 vehicle.change_after(0 if place is None else start_m + place * reach_m)
 
     def _must_weave(self, vehicle: Vehicle) -> bool:
-        exits = vehicle.movement == "exit" and self.exits and vehicle.lane == 1
-        return (exits or vehicle.movement == "enter") and vehicle.needs_change
+        movement = vehicle.movement
+        may_wait = movement != "exit" or (self.exits and vehicle.lane == 1)
+        return may_wait and movement in self._stretches.keys() & self.section.weaving and vehicle.needs_change
 
     def on_step(self, vehicle: Vehicle) -> None:
         if vehicle.movement == "through" or (position_m := vehicle.position_m) < 0:

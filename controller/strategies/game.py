@@ -27,6 +27,8 @@ class Game(Strategy):
             section.time_trips()
 
     def on_vehicle(self, vehicle: Vehicle) -> None:
+        if not self.section.has_game:
+            return
         policies, control = self.section.drivers.policies, self.section.control
         pi, (chance, exploring) = policies.pi.item(vehicle.driver), vehicle.chances()
         if self._feedback and exploring < control.exploration:

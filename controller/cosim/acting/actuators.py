@@ -79,7 +79,12 @@ class Actuators:
     def choose(self, vehicle: ObeyingVehicle, command: str) -> None:
         name = vehicle.id
         passage = self._record.passages.get(name)
-        if passage is None or name in self._record.crossings or self._is_barred(name, command):
+        if (
+            passage is None
+            or passage.exempt
+            or name in self._record.crossings
+            or self._is_barred(name, command)
+        ):
             self._tally["commands_ignored"] += 1
             return
         if passage.command == command and name in self.choices.held:

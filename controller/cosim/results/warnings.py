@@ -74,7 +74,7 @@ def silence_warnings(strategy: str, records: Sequence[SectionRecord], rules: Rul
 def section_warnings(
     records: Sequence[SectionRecord], traffic: Sequence[TrafficFigures], network: str
 ) -> Iterator[str]:
-    if idle := [record.section.name for record in records if not record.passages]:
+    if idle := [record.section.name for record in records if record.section.has_game and not record.passages]:
         yield f"No lane-1 through vehicle came to {', '.join(idle)}."
     for record, figures in zip(records, traffic, strict=True):
         name = record.section.name

@@ -75,13 +75,15 @@ class Arrivals:
         """A lane-1 through vehicle gets a driver, drawn blind: only its choice may depend on its gaps."""
         if not self._movements.arrives_as_through(vehicle):
             return
-        if reason := self._movements.exemption(vehicle):
+        has_game = self._record.section.has_game
+        if has_game and (reason := self._movements.exemption(vehicle)):
             self._record.passages[vehicle] = Passage(reason)
             return
         draws = chances(self._seed, vehicle)
         driver = int(draws[0] * self._fleet_size)
-        self._record.passages[vehicle] = Passage(None, driver)
-        for meet in self._on_driver:
+        # Where there is no game it cannot stay or bypass, but other commands reach it.
+        self._record.passages[vehicle] = Passage(None, driver) if has_game else Passage("road")
+        for meet in self._on_driver if has_game else ():
             meet(vehicle, driver)
         if vehicle not in self.told:  # as it would be, had it been met in lane 2 a moment ago
             self._tell(vehicle, "through", driver, draws)

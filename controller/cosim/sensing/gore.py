@@ -42,7 +42,7 @@ class GoreCounts:
         # Summing the counts of single steps would count a slow vehicle several times.
         left = sum(map(self._sumo.loop.getLastIntervalVehicleNumber, self._off_ramp))
         self._open_interval()
-        mainline, lanes_1_2 = sum(by_lane[LANE_1:]), by_lane[LANE_1] + by_lane[LANE_2]
+        mainline, lanes_1_2 = sum(by_lane[LANE_1:]), sum(by_lane[LANE_1 : LANE_2 + 1])
         return Interval(LoopCounts(mainline, lanes_1_2, by_lane[AUXILIARY], left), seen)
 
     def _open_interval(self) -> None:

@@ -76,6 +76,8 @@ class Roadside:
         sumo, section, clock = scene.sumo, scene.section, scene.clock
         self.name, self.length_m, self.approach_m = section.name, section.length_m, section.approach_m
         self.mainline_lanes, self.speed_limit_ms = section.mainline_lanes, section.weave[0].speed
+        self.weaving = {movement: section.fewest_changes(movement) for movement in section.weaving_movements}
+        self.has_game = section.has_game
         self.step_s, self.control = clock.step_s, scene.rules.control
         self.time_s, self.step = clock.begin_s, 0
         self.counts = LoopCounts(0, 0, 0, 0)

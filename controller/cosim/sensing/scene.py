@@ -41,7 +41,7 @@ class Permissions:
         before = (*section.approach, section.weave[0])
         self._choices = {
             LANE_1: [part.lane_1.id for part in before],
-            LANE_2: [part.lane_2.id for part in before],
+            LANE_2: [lane.id for part in before for lane in part.lanes[1:2]],
         }
         self._closures: list[tuple[str, ...]] = []
         self.may_change = sumo.lanes_may_close
@@ -111,10 +111,8 @@ class Movements:
         """`solid_lines` is filled with the lanes whose markings leave a vehicle no choice."""
         self._permissions, self._solid_lines = permissions, solid_lines
         self._vehicle, self._section = sumo.vehicle, section
-        self._choices = {part.edge: [part.lane_1.id, part.lane_2.id] for part in section.approach}
-        self._beyond_lane_1 = {
-            lane.id for part in section.approach for lane in (part.lane_2, *part.outer_lanes)
-        }
+        self._choices = {part.edge: part.lane_ids[:2] for part in section.approach}
+        self._beyond_lane_1 = {lane for part in section.approach for lane in part.lane_ids[1:]}
         self.came_to_exit: set[str] = set()  # in lane 1; they are through vehicles if their route changes
         self._by_road: dict[tuple[str, str], str | None] = {}  # exemptions, by edge and class
         self._by_route: dict[str, RouteMovement | None] = {}
