@@ -165,7 +165,11 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str], float | None]:
         section = open_our_traffic(scenario).sections[0]
         require_game(section)
     flows, notes, start_s = _flows(scenario, section.mainline_lanes if section else road.mainline_lanes)
-    return _as_driven(flows, scenario, section), notes, clock_start_s(scenario) if start_s is None else start_s
+    return (
+        _as_driven(flows, scenario, section),
+        notes,
+        clock_start_s(scenario) if start_s is None else start_s,
+    )
 
 
 def _flows(scenario: Scenario, lanes: int) -> tuple[Flows, list[str], float | None]:

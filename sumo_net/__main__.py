@@ -83,11 +83,14 @@ def find(
 ) -> None:
     """List the weaving sections. The first edge of each is its name in road.sections."""
     from sumo_net.find import survey
+    from sumo_net.shapes import kind_of, shape_of
 
     found = survey(network)
-    rows = [section.describe() for section in found.sections]
+    rows = [section.describe() | {"kind": kind_of(section)} for section in found.sections]
     if as_json:
-        print(to_json(rows))
+        print(
+            to_json([row | {"shape": shape_of(one)} for row, one in zip(rows, found.sections, strict=True)])
+        )
     elif rows:
         rows = [dict(_for_people(*field) for field in row.items()) for row in rows]
         print_table(list(rows[0]), [[" ".join(row.pop("edges")), *row.values()] for row in rows])

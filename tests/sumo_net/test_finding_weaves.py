@@ -52,7 +52,7 @@ def freeway(folder, *options, lanes=2, ramp=1, added=(1,)):
 @pytest.mark.parametrize(
     ("options", "lanes", "ramp", "edges"),
     [
-        *(([], lanes, 1, 1) for lanes in range(2, 7)),
+        *(([], lanes, 1, 1) for lanes in range(1, 7)),
         ([], 3, 1, 3),
         ([], 2, 2, 1),
         ([], 4, 2, 2),
@@ -71,7 +71,7 @@ def test_a_weave_is_found_by_its_connections(tmp_path, options, lanes, ramp, edg
         "length_m": 200 * edges,
         "approach_m": 400,
     }
-    assert {(stretch.lane_1.index, stretch.lane_2.index) for stretch in section.weave} == {(ramp, ramp + 1)}
+    assert {lane.index - lane.number for stretch in section.weave for lane in stretch.lanes} == {ramp - 1}
     routes = [[a, *section.edges, b] for a, b in ((ON, DOWNSTREAM), (UPSTREAM, OFF), (UPSTREAM, DOWNSTREAM))]
     assert list(map(section.movement_of, [*routes, ["far"]])) == ["enter", "exit", "mainline", None]
 
@@ -83,7 +83,6 @@ def test_a_weave_is_found_by_its_connections(tmp_path, options, lanes, ramp, edg
         ({"added": [1, 0, 1]}, "the added lane ends before any exit"),
         ({"added": [0]}, "the ramp adds no lane"),
         ({"added": [1] * 13}, "no exit follows within 2500 m"),
-        ({"lanes": 1}, "No on-ramp joins a road of two or more lanes"),
     ],
 )
 def test_what_is_not_a_weave(tmp_path, shape, reason):
@@ -172,6 +171,7 @@ def test_the_weaves_of_i210(field_data):
     assert weaves.pop("S14_M") == (166, "S13_M", "S14_O_4", "S15_F", 5)
     assert weaves.pop("S53_M") == (265, "S52_M", "S53_O_5", "S54_F", 4)
     assert weaves.pop("S77_M") == (317, "S76_M", "S77_O_4", "S78_F", 4)
+    assert weaves.pop("S64_O_6") == (139, "S63_F_0", "S64_O_5", "S63_F_1", 1)  # on a collector road
     # The data's README omits this one, whose added lane also runs from ramp to ramp.
     assert weaves.pop("S66_M+S67_M+S68_M+S69_M+S70_M")[0] == 1308
     assert set(weaves) == {"S9_M", "S20_M+S21_M", "S26_M+S27_M", "S35_M+S36_M", "S50_M+S51_M"}
@@ -186,18 +186,9 @@ def test_the_weaves_of_the_multiramp_road(field_data):
     }
 
 
-@pytest.mark.parametrize(
-    ("name", "reason"),
-    [
-        ("street", "it is a street"),
-        ("two-sided", "the exit is across the mainline"),
-        ("left-side", "the ramp joins on the median's side"),
-        ("collector", "has one lane"),
-    ],
-)
-def test_other_kinds_of_road_are_ruled_out_for_what_they_are(name, reason):
-    found = survey(Path(__file__).parents[1] / "cases" / "roads" / f"{name}.net.xml")
-    assert found.sections == [] and reason in found.why_none()
+def test_a_street_is_no_weave():
+    found = survey(Path(__file__).parents[1] / "cases" / "roads" / "street.net.xml")
+    assert found.sections == [] and "it is a street" in found.why_none()
 
 
 @pytest.mark.parametrize("side", [1, -1], ids=["right-hand", "left-hand"])

@@ -8,7 +8,7 @@ import pytest
 
 from sumo_net.binaries import run_program
 from sumo_net.find import survey
-from sumo_net.sections import ENTERING, EXITING, LEFT, RIGHT, Part, lane_name, lay_out, motor_lanes
+from sumo_net.sections import ENTERING, EXITING, LEFT, RIGHT, lane_name
 
 ROADS = Path(__file__).parents[1] / "cases" / "roads"
 MOVEMENTS = ("mainline", "enter", "exit", "ramp_to_ramp")
@@ -25,14 +25,8 @@ KINDS = {
 
 
 def section_of(path):
-    """The finder's or, for a kind that it rules out, one from the edges as a finder would hand them over."""
-    found = survey(path)
-    if found.sections:
-        return found.sections[0]
-    up, on, weave, off, down = map(found.net.getEdge, ("up", "on", "weave", "off", "down"))
-    mainline = sorted(link.getToLane().getIndex() for link in up.getConnections(weave))
-    up, on, off, down = (Part(edge, motor_lanes(edge)) for edge in (up, on, off, down))
-    return lay_out([up], 0, on, [Part(weave, mainline)], off, down)
+    [section] = survey(path).sections
+    return section
 
 
 def best_lane_offsets(path, section):
@@ -68,6 +62,8 @@ def test_each_kind_of_road_needs_the_changes_that_sumo_and_the_manual_give(kind)
     assert_agrees_with_sumo(path, section)
     assert tuple(map(section.fewest_changes, MOVEMENTS)) == changes
     assert [lane.number for lane in section.exit.lanes] == off_ramp
+    assert section.weaving_movements == (("ramp_to_ramp",) if kind == "two-sided" else ("enter", "exit"))
+    assert section.has_game == (kind not in ("collector", "two-sided"))
     assert section.outward == (RIGHT if kind == "left-side" else LEFT)
     assert section.is_simple == (kind in ("ramp-weave", "collector", "left-side"))
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from controller.measures import TOTALLED
+from sumo_net.shapes import Shape
 
 
 class ShareFigures(TypedDict, total=False):
@@ -155,6 +156,7 @@ class SectionSummary(PhaseFigures, VehicleFigures, TrafficFigures, total=False):
     on_ramp: str
     off_ramp: str
     mainline_lanes: int
+    shape: Shape
     length_m: float
     approach_m: float
     speed_limit_kmh: float

@@ -35,6 +35,7 @@ from controller.cosim.simulator.trips import Outputs
 from controller.measures import MEASURES
 from scenarios.plan import Clock
 from sumo_net.sections import Section
+from sumo_net.shapes import shape_of
 from sumo_net.support.versions import installed_versions, package_version
 
 FEWEST_STEPS = 10  # for the stay share's interval
@@ -139,6 +140,7 @@ def _counts(
 
 def _describe(section: Section, vehicles: pd.DataFrame, traffic: TrafficFigures) -> SectionSummary:
     described = cast(SectionSummary, {"section": section.name, **section.describe(), **traffic})
+    described["shape"] = shape_of(section)
     described["speed_limit_kmh"] = round(3.6 * section.weave[0].speed, 1)
     described["vehicles"] = len(vehicles)
     described["delay_s"] = float(vehicles["delay_s"].mean()) if vehicles["delay_s"].notna().any() else None

@@ -44,7 +44,7 @@ def _draw_saved(rows: list[Row]) -> Figure:
 def roads(study: Alternatives) -> Iterator[Captioned]:
     for arm in study.summary["alternatives"]:
         weaves = [
-            Weave(one["section"], one["length_m"], one["mainline_lanes"], volumes)
+            Weave.of(one, volumes)
             for one in study.maps["sections"][arm["name"]]
             if (volumes := one.get("volumes"))
         ]

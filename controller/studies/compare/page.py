@@ -54,7 +54,7 @@ def lay_out(comparison: Comparison, page: Page, outline: Outline) -> None:
 
 def _road(summary: ComparisonSummary) -> Captioned | None:
     weaves = [
-        Weave(one["section"], one["length_m"], one["mainline_lanes"], one["volumes"])
+        Weave.of(one, one["volumes"])
         for one in summary["sections"]
         if one["length_m"] and one["mainline_lanes"] and one["volumes"]
     ]

@@ -18,6 +18,7 @@ from controller.studies.run_warnings import wording
 from controller.studies.sets import over_sets, own_figures
 from controller.studies.statistics import Bounds, mean_and_bounds, paired, ratio_by_seed
 from sumo_net.hcm import level_of_service
+from sumo_net.shapes import Shape
 
 FORMAT = 1
 Arm = Literal["human_following", "uncontrolled", "same_share", "controlled"]
@@ -68,6 +69,7 @@ class SectionComparison(TypedDict):
     approach_m: float
     length_m: float | None
     mainline_lanes: int | None
+    shape: NotRequired[Shape | None]
     watched: bool
     volumes: Volumes | None
     hcm: ManualFigures | None
@@ -257,6 +259,7 @@ def _section(
     described = {
         key: own[0]["controlled"][key] for key in ("section", "approach_m", "length_m", "mainline_lanes")
     }
+    described["shape"] = own[0]["controlled"].get("shape")
     described["watched"] = bool(only) and described["section"] not in only
     for key in ("volumes", "hcm"):
         described[key] = _typical([table for arms in own if (table := arms["uncontrolled"].get(key))])

@@ -98,9 +98,7 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
 
 def _road(run: RunResult) -> Captioned | None:
     weaves = [
-        Weave(
-            one["section"], one["length_m"], one["mainline_lanes"], one.get("volumes") or _by_loops(run, one)
-        )
+        Weave.of(one, one.get("volumes") or _by_loops(run, one))
         for one in run.summary.get("sections", [])
         if run.summary["steps"] > run.scenario.warmup_steps
     ]
