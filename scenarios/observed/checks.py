@@ -16,7 +16,19 @@ DEAD_VEHICLES = 50  # that the loop would have counted, going by the others
 STUCK_S, STUCK_PERIODS = 1800, 4
 STUCK_CHANCE = 1e-4
 _FEW_STEPS = 8
+_LONG_PERIODS = 24  # from which a constant flow on a ramp is doubted
 _UNITS: dict[Measure, str] = {"flow": "veh/h", "speed": "km/h"}
+
+
+def tell_blank_lane(loop: Loop, station_counts: Mask, line: Timeline) -> None:
+    runs = line.stretches(np.isnan(loop.flow) & station_counts & loop.counts)
+    loop.tell(
+        line,
+        _mask(line, [run for run in runs if _length(run) * line.period_s >= DEAD_S]),
+        "flow",
+        "has no counts {when}, so the station's flow is a gap there. If there is no such lane, list the "
+        "others as the station's series.",
+    )
 
 
 def drop_dead(loops: Sequence[Loop], line: Timeline) -> None:
@@ -33,7 +45,7 @@ def drop_dead(loops: Sequence[Loop], line: Timeline) -> None:
         if loop in levels:
             level = loop.flow[alive].sum() / max(busy[alive].sum(), 1)
         else:  # It never counts, so only a quiet road excuses it.
-            level = np.median([*levels.values()] or [0]) / 4
+            level = np.median([*levels.values()]) / 4 if levels else 0
             level *= level >= 100
 
         def missed(run: slice, loop: Loop = loop, busy: Floats = busy, level: float = level) -> float:
@@ -42,13 +54,17 @@ def drop_dead(loops: Sequence[Loop], line: Timeline) -> None:
             flows = max(level * busy[run][busy[run] > 0.3].sum(), beside * (beside >= 600) * _length(run))
             return float(flows * line.period_s / HOUR_S)
 
-        dead = _mask(line, [run for run in runs if missed(run) >= DEAD_VEHICLES])
+        dead = _mask(line, [run for run in runs if missed(run) >= DEAD_VEHICLES or not levels])
+        # It may have died, or come back, within the period next to these.
+        dead |= (
+            np.append(dead[1:], False) & loop.ends_empty | np.insert(dead[:-1], 0, False) & loop.begins_empty
+        )
         done = "The station's flow is a gap there, and its speed is that of its other lanes"
         loop.tell(
             line,
             dead,
             "flow",
-            "counts no vehicle {when}, while traffic goes on, so the loop is taken to be dead. "
+            "counts no vehicle {when}, so the loop is taken to be dead. "
             f"{done if loop.lane else 'Its flow is a gap there'}.",
         )
         loop.flow[dead] = np.nan
@@ -60,7 +76,7 @@ def drop_stuck(loops: Sequence[Loop], line: Timeline, limit_kmh: float) -> None:
         for loop in loops
         for measure in _UNITS
         for run in _level_runs(loop.values[measure], line)
-        if _is_stuck(loop, measure, run, _peers(loop, measure, loops), limit_kmh)
+        if _is_stuck(loop, measure, run, loops, limit_kmh)
     ]
     for loop, measure in dict.fromkeys((loop, measure) for loop, measure, _ in found):
         runs = [run for each, kind, run in found if (each, kind) == (loop, measure)]
@@ -84,59 +100,56 @@ def _level_runs(values: Floats, line: Timeline) -> list[slice]:
     return [run for run in runs if _length(run) >= max(STUCK_PERIODS, STUCK_S / line.period_s)]
 
 
-def _peers(loop: Loop, measure: Measure, loops: Sequence[Loop]) -> list[Floats]:
-    """The station's other lanes, or else the other stations on the same kind of road."""
+def _is_stuck(loop: Loop, measure: Measure, run: slice, loops: Sequence[Loop], limit_kmh: float) -> bool:
+    """Whether so many equal values are beyond chance, given how often like values repeat here and nearby."""
+    rest, value = loop.values[measure].copy(), loop.values[measure][run][0]
+    rest[run] = np.nan
     others = [each for each in loops if each is not loop and (each.values[measure] > 0).any()]
     lanes = [each for each in others if each.station == loop.station]
-    return [each.values[measure] for each in lanes or others if each.on_mainline == loop.on_mainline]
-
-
-def _is_stuck(loop: Loop, measure: Measure, run: slice, peers: list[Floats], limit_kmh: float) -> bool:
-    """Whether so many equal values are beyond chance, given how often like values repeat here and nearby."""
-    values, value = loop.values[measure].copy(), loop.values[measure][run][0]
-    values[run] = np.nan
-    is_free = measure == "speed" and value > 0.8 * limit_kmh
-    low, high = (0.8 * limit_kmh, np.inf) if is_free else (value / 2, value * 2)
-    own, *others = (_steps(each, low, high) for each in [values, *peers])
-    others = [steps for steps in others if steps.size >= _FEW_STEPS]
+    peers = [each.values[measure] for each in lanes or others if each.on_mainline == loop.on_mainline]
     ranges = [np.ptp(known) / value for each in peers if (known := each[run][each[run] > 0]).size > 1]
-    if measure == "flow" and ranges and np.median(ranges) < 0.02:
+    change = np.median(ranges) if ranges else np.nan
+    if measure == "flow" and change < 0.02:
         return False  # a steady demand
-    rates = [np.median([_repeat_rate(steps) for steps in others])] if others else []
+    is_free = measure == "speed" and value > 0.8 * limit_kmh
+    like = (0.8 * limit_kmh, np.inf) if is_free else (value / 2, value * 2)
+    own, *nearby = (_steps(each, *like) for each in [rest, *peers])
+    nearby = [steps for steps in nearby if steps.size >= _FEW_STEPS]
+    # Made-up speeds may be capped, so a level top tells nothing of the speeds below it.
+    if own.size < _FEW_STEPS and (rest > value).any():
+        own = _steps(rest)
     if own.size >= _FEW_STEPS:
-        rates.append(_repeat_rate(own))
-        edges = np.concatenate([[np.nan], values, [np.nan]])[[run.start, run.stop + 1]]
+        edges = np.concatenate([[np.nan], rest, [np.nan]])[[run.start, run.stop + 1]]
         # A smooth, made-up curve may level off. A loop sticks amid noise, or comes free with a jump.
-        if not _is_noisy(own) and not (np.abs(edges - value) > 3 * np.median(np.abs(own))).any():
-            return False
-    elif not _peers_suffice(loop, measure, values, is_free, others, ranges):
-        return False
-    return bool(max(rates) ** (_length(run) - 1) * values.size < STUCK_CHANCE)
+        is_odd = _is_noisy(rest) or (np.abs(edges - value) > 3 * np.median(np.abs(own))).any()
+    elif loop.on_mainline or lanes:
+        # With little else to show, it is judged by its peers. A queue may spare a station, but not one lane.
+        is_odd = 2 * sum(map(_is_noisy, peers)) > len(peers) and (bool(lanes) or len(peers) > 1)
+        if is_free and not (lanes and change > 0.2):
+            is_odd = is_odd and all(np.mean(steps == 0) < 0.25 for steps in nearby)
+    else:
+        nearby = [_steps(each.values[measure]) for each in others if _is_noisy(each.values[measure])]
+        is_odd = measure == "flow" and len(nearby) == len(others) > 1 and _length(run) >= _LONG_PERIODS
+    return bool(is_odd and _repeat_rate(own, nearby) ** (_length(run) - 1) * rest.size < STUCK_CHANCE)
 
 
-def _peers_suffice(
-    loop: Loop, measure: Measure, rest: Floats, is_free: bool, others: list[Floats], ranges: list[float]
-) -> bool:
-    """A series with little else to show is judged by its peers alone, if they leave no other reading."""
-    if not others or 2 * sum(map(_is_noisy, others)) <= len(others):
-        return False
-    if is_free:  # A queue may never reach a station, but it does not spare one lane.
-        is_fine = (np.diff(np.unique(rest[rest > 0])) < 0.9).any()
-        return bool(ranges and np.median(ranges) > 0.2 and (loop.lane or is_fine))
-    return bool(loop.lane) or (loop.on_mainline and len(others) > (measure == "flow"))
-
-
-def _steps(values: Floats, low: float, high: float) -> Floats:
-    steps = np.diff(np.where((values >= low) & (values <= high), values, np.nan))
+def _steps(values: Floats, low: float = 0, high: float = np.inf) -> Floats:
+    steps = np.diff(np.where((values > low) & (values <= high), values, np.nan))
     return steps[~np.isnan(steps)]
 
 
-def _repeat_rate(steps: Floats) -> float:
-    return float(((steps == 0).sum() + 1) / (steps.size + 2))
+def _repeat_rate(own: Floats, nearby: list[Floats]) -> float:
+    """The highest of its own rate, its peers' usual one, and that of all, which is never 0."""
+    every = np.concatenate([own, *nearby])
+    rates = [((every == 0).sum() + 1) / (every.size + 2) if every.size >= _FEW_STEPS else 1]
+    rates += [np.mean(own == 0)] if own.size else []
+    rates += [np.median([np.mean(steps == 0) for steps in nearby])] if nearby else []
+    return float(max(rates))
 
 
-def _is_noisy(steps: Floats) -> bool:
-    return bool((steps[1:] * steps[:-1] < 0).mean() >= 0.2)
+def _is_noisy(values: Floats) -> bool:
+    steps = _steps(values)
+    return steps.size >= _FEW_STEPS and bool((steps[1:] * steps[:-1] < 0).mean() >= 0.2)
 
 
 def drop_other_speed_unit(
@@ -147,6 +160,8 @@ def drop_other_speed_unit(
     tops = {name: top_speed(each) for name, each in speeds.items()}
     sound = [name for name, top in tops.items() if is_free_speed(top, limit_kmh)]
     usual = np.median([tops[name] for name in sound]) if sound else np.nan
+    if not usual > 0.85 * limit_kmh:  # No station is clear of the queue, to compare with.
+        return
     for name in [name for name, top in tops.items() if top > 0 and name not in sound]:
         units = [
             (real, said)

@@ -28,6 +28,9 @@ class Loop:
     counts: bool
     values: dict[Measure, Floats]
     faults: list[tuple[Measure, str]] = field(default_factory=list)
+    # Whether the first, or the last, of the file's shorter periods within each period counts no vehicle.
+    begins_empty: Mask | bool = False
+    ends_empty: Mask | bool = False
 
     @property
     def flow(self) -> Floats:
@@ -88,6 +91,9 @@ def make_loop(
     enough = covered >= _ENOUGH - 1e-9
     vehicles = _sums(line, flow_times, flows * seconds) / line.period_s
     loop.values["flow"] = np.divide(vehicles, covered, out=np.full(covered.size, np.nan), where=enough)
+    empty = (flows == 0) & (seconds < line.period_s)
+    loop.begins_empty = np.isin(line.times_s, flow_times[empty])
+    loop.ends_empty = np.isin(line.times_s + line.period_s, (flow_times + seconds)[empty])
     if line.tell(enough & (covered < 1 - 1e-9)):
         notes.append("Where up to a fifth of a period is missing, its flow is that of the rest.")
     weights = np.where(np.isnan(speeds), 0, np.where(weights > 0, weights, _usual(weights)))

@@ -14,7 +14,7 @@ from scenarios.observed.keys import Observed
 from scenarios.observed.loops import Loop, make_loop, mean_speed, total_flow
 from scenarios.observed.observations import Floats, Observations
 from scenarios.observed.stations import named_parts, require_once, station_parts
-from scenarios.observed.timeline import Timeline, make_timeline
+from scenarios.observed.timeline import Mask, Timeline, make_timeline
 from scenarios.observed.units import JAM_SHARE, counts_under_rates, settle_flows, settle_speeds
 from sumo_net.support.errors import InputError
 
@@ -49,7 +49,7 @@ def _read(settings: str, limit_kmh: float, _states: object) -> Observations:
         name: [make_loop(name, part, name in mainline, len(own) == 1, line, notes) for part in own]
         for name, own in parts.items()
     }
-    faults = _without_data(observed, loops, line)
+    faults = _without_data(observed, loops, line, notes)
     _check(observed, loops, parts, mainline, line, limit_kmh)
     slow = sum(int((mean_speed(loops[name]) < JAM_SHARE * limit_kmh).sum()) for name in mainline)
     if not observed.unit and (doubt := counts_under_rates(lanes, is_jammed=slow > 1)):
@@ -97,23 +97,25 @@ def _with_units(
     return flows + speeds
 
 
-def _without_data(observed: Observed, loops: dict[str, list[Loop]], line: Timeline) -> list[str]:
+def _without_data(
+    observed: Observed, loops: dict[str, list[Loop]], line: Timeline, notes: list[str]
+) -> list[str]:
+    """A station or a lane that the file leaves blank is a fault. Shorter gaps are noted."""
     faults = []
-    for name, own in loops.items():
-        use = observed.stations[name].use if name in observed.stations else None
-        empty = [loop for loop in own if loop.counts and _is_empty(line, loop.flow)]
-        no_flow, no_speed = len(empty) == sum(loop.counts for loop in own), _is_empty(line, mean_speed(own))
-        if {"both": no_flow and no_speed, "flow": no_flow, "speed": no_speed, None: False}[use]:
+    for name, station in observed.stations.items():
+        own, use = loops[name], station.use
+        silent: Mask = np.logical_and.reduce([np.isnan(loop.flow) for loop in own])
+        no_flow, no_speed = not line.tell(~silent), _is_empty(line, mean_speed(own))
+        if {"both": no_flow and no_speed, "flow": no_flow, "speed": no_speed}[use]:
             faults.append(
                 f"{name} has no {'data' if use == 'both' else f'{use}s'} in the window, so it is all gaps. "
                 "Check its series, or remove it from [observed.stations]."
             )
         elif not no_flow and use != "speed":
-            faults += [
-                f"{loop} has no counts in the window, so the flow of {name} is a gap. If there is no such "
-                "lane, list the others as the station's series."
-                for loop in empty
-            ]
+            if when := line.tell(np.isnan(total_flow(own))):
+                notes.append(f"The flow of {name} has gaps {when}.")
+            for loop in own:
+                checks.tell_blank_lane(loop, ~silent, line)
     return faults
 
 

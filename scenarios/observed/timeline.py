@@ -87,15 +87,15 @@ def make_timeline(series: Sequence[Series], observed: Observed, notes: list[str]
     periods = math.floor(length / period + 1e-6)
     if max(times.size * len(series), begins.size * periods) > MAX_VALUES:
         raise InputError(f"The stations have more than {MAX_VALUES:,} values. Give observed.file fewer days.")
-    line = Timeline(scale, period, times, _chosen_days(scale, begins, observed), max(periods, 0))
-    _require_inside(line, length, start or end)
+    line = Timeline(scale, period, times, _chosen_days(scale, begins, times, observed), max(periods, 0))
+    _require_inside(line, length, start or end, observed.days)
     if rest := round(length - periods * period):
         notes.append(f"The window's last {rest} s are no whole period of {period:g} s, and are left out.")
     has_data = ~np.isnan(line.cut(times)).all(axis=1)
-    # The day before the first or after the last is a candidate only, for a window over midnight.
-    empty = [day for day, begin in zip(line.days, line.begins_s, strict=True) if _has_day(times, begin)]
+    first, last = _date(times[0]), _date(times[-1] - (line.begins_s[0] % DAY_S + length - 1) // DAY_S * DAY_S)
+    empty = [str(day) for day in map(_date, line.begins_s[~has_data]) if first <= day <= last]
     line = replace(line, begins_s=line.begins_s[has_data])
-    if empty := [day for day in empty if day not in line.days]:
+    if empty:
         notes.append(f"These days have no data in the window and are left out: {_listed(empty)}.")
     weekend = [day for day in line.days if day and dt.date.fromisoformat(day).weekday() > 4]
     if 0 < len(weekend) < len(line.days):
@@ -104,10 +104,6 @@ def make_timeline(series: Sequence[Series], observed: Observed, notes: list[str]
             'Set observed.days to "weekdays", or to a list of dates.'
         )
     return line
-
-
-def _has_day(times: Floats, begin: float) -> bool:
-    return bool(times[0] // DAY_S <= begin // DAY_S <= times[-1] // DAY_S)
 
 
 def _shared_scale(series: Sequence[Series]) -> Scale:
@@ -214,7 +210,7 @@ def _shared_span(times: Floats, period: float) -> tuple[float, float]:
     return (dawn + opens) % DAY_S, (dawn + closes + period) % DAY_S
 
 
-def _chosen_days(scale: Scale, begins: Floats, observed: Observed) -> Floats:
+def _chosen_days(scale: Scale, begins: Floats, times: Floats, observed: Observed) -> Floats:
     if not observed.days:
         return begins
     if scale != "date":
@@ -225,39 +221,35 @@ def _chosen_days(scale: Scale, begins: Floats, observed: Observed) -> Floats:
         names.append({str(day), weekday, weekday[:3], "weekends" if day.weekday() > 4 else "weekdays"})
     wanted = {day.lower() for day in observed.days}
     chosen = np.array([not wanted.isdisjoint(each) for each in names])
-    inner = names[1:-1] or names
-    unknown = wanted.difference(*names, _WEEKDAYS, [day[:3] for day in _WEEKDAYS], ["weekdays", "weekends"])
+    known = {str(_date(day * DAY_S)) for day in np.unique(times // DAY_S)}
+    unknown = wanted.difference(known, _WEEKDAYS, [day[:3] for day in _WEEKDAYS], ["weekdays", "weekends"])
     if unknown or not chosen.any():
         raise InputError(
-            f"observed.days has '{min(unknown or wanted)}', which is no day from {min(inner[0])} to "
-            f'{min(inner[-1])}. Give dates like these, names of days, "weekdays" or "weekends".'
+            f"observed.days has '{min(unknown or wanted)}', which is none of the days of the window that have "
+            f'data. Give dates out of {_listed(sorted(known))}, or names of days, or "weekdays" or "weekends".'
         )
     return begins[chosen]
 
 
-def _require_inside(line: Timeline, length: float, edge: Moment | None) -> None:
+def _require_inside(line: Timeline, length: float, edge: Moment | None, days: list[str]) -> None:
     times, begins, period = line.times_s, line.begins_s, line.period_s
     lasts = begins + (line.periods - 1) * period
 
     def has_data(after: Floats, until: Floats) -> Mask:
         return np.searchsorted(times, until + 1e-3) > np.searchsorted(times, after - 1e-3)
 
-    days = has_data(begins, lasts)
-    if (
-        line.periods
-        and (days & has_data(begins - _NEAR_S, begins)).any()
-        and (days & has_data(lasts, lasts + _NEAR_S)).any()
-    ):
+    covered = has_data(begins - _NEAR_S, begins) & has_data(begins, lasts) & has_data(lasts, lasts + _NEAR_S)
+    if line.periods and covered.any():
         return
     scale = "clock" if line.scale == "date" and not (edge and edge.scale == "date") else line.scale
     begin = begins[0] % DAY_S if scale == "clock" else begins[0]
     span = _span(line.scale, times[0], times[-1] + period)
-    if line.scale == "date" and times[-1] - times[0] >= DAY_S / 2:
+    if line.scale == "date" and times[-1] - times[0] >= DAY_S:
         span += f" (every day {_span('clock', *_shared_span(times, period))})"
     problem = "is not within the data" if line.periods else f"holds no period of {period:g} s"
     raise InputError(
         f"The window {_span(scale, begin, begin + length)} {problem}"
-        f"{' of observed.days' * (line.scale == 'date' and begins.size < 3 and scale == 'clock')}. "
+        f"{' on observed.days' * bool(days)}. "
         f"The stations have data {span}. Set {_WINDOW} within that."
     )
 

@@ -10,7 +10,8 @@ from scenarios.observed.files import Series
 from scenarios.observed.observations import Floats
 from sumo_net.support.errors import InputError
 
-# A whole mainline that never carries this much is not one to calibrate, and has no queue of its own.
+_LANE_VPH = 1800
+# A whole mainline that never carries this much has no queue of its own.
 _EMPTY_ROAD_VPH = 900
 JAM_SHARE = 0.6  # of the limit
 
@@ -23,13 +24,13 @@ def top_speed(speeds: Floats) -> float:
 
 
 def is_free_speed(top_kmh: float, limit_kmh: float) -> bool:
-    return 0.78 * limit_kmh <= top_kmh <= min(1.5 * limit_kmh, limit_kmh + 40)
+    return 0.78 * limit_kmh <= top_kmh <= min(1.5 * limit_kmh, limit_kmh + 40, max(150, limit_kmh + 15))
 
 
 def is_level(speeds: Floats) -> bool:
     """Free traffic stays near its top speed, which a queue only touches."""
     near = np.abs(speeds / top_speed(speeds) - 1) < 0.08
-    return bool(near.sum() >= max(2, 0.12 * (speeds > 0).sum()))
+    return bool(near.sum() >= max(3, 0.12 * (speeds > 0).sum()))
 
 
 def settle_speeds(
@@ -56,18 +57,24 @@ def _speed_unit(
 ) -> str:
     path = group[0].source.path
     tops = [top_speed(_moving(each)) for each in mainline]
-    top = float(np.median(tops)) if tops else np.nan
+    top = sorted(tops)[len(tops) // 2] if tops else np.nan
     fitting = [unit for unit, kmh in KMH_PER.items() if is_free_speed(top * kmh, limit_kmh)]
-    level = 2 * sum(is_level(_moving(each)) for each in mainline) > len(mainline)
-    beside = f"its free speeds are about {top:.0f} where the limit is {limit_kmh:.0f} km/h"
+    # Free speeds are much alike from station to station, and those in a queue are not.
+    level = bool(tops) and is_level(_moving(mainline[int(np.argmax(tops))])) and max(tops) < 1.25 * top
+    beside = f"its highest speeds are about {top:.0f} where the limit is {limit_kmh:.0f} km/h"
     if stated:
-        any_fits = any(is_free_speed(each * KMH_PER[stated], limit_kmh * 1.1) for each in tops)
-        too_fast = top * KMH_PER[stated] > limit_kmh
-        if fitting and stated not in fitting and not any_fits and (level or too_fast):
-            raise InputError(
-                f"{path} says that its speeds are in {stated}, but {beside}, as if they were in {fitting[0]}. "
-                f'Set observed.speed_unit to "{fitting[0]}", or to "{stated}" if the file is right.'
-            )
+        if not fitting or stated in fitting:
+            return stated
+        doubt = (
+            f"{path} says that its speeds are in {stated}, but {beside}, as if they were in {fitting[0]}. "
+            f'Set observed.speed_unit to "{fitting[0]}", or to "{stated}" if the file is right.'
+        )
+        # One station in another unit is told of later, and low speeds may be a queue throughout.
+        if any(is_free_speed(each * KMH_PER[stated], limit_kmh * 1.1) for each in tops):
+            return stated
+        if top * KMH_PER[stated] > limit_kmh or (level and top * KMH_PER[fitting[0]] > 0.85 * limit_kmh):
+            raise InputError(doubt)
+        notes.append(doubt)
         return stated
     # Speeds that fit as km/h are no queue in another unit, level or not.
     if len(fitting) == 1 and (level or fitting == ["km/h"]):
@@ -98,10 +105,10 @@ def settle_flows(
         return
     for source in {id(each.source): each.source for each in unsure}.values():
         group = [each for each in unsure if each.source is source]
-        unit = _flow_unit(group, [[each for each in lanes if each in group] for lanes in stations])
+        taken = _flow_unit(group, [[each for each in lanes if each in group] for lanes in stations])
         for each in group:
-            each.scale = _periods_an_hour(each) if unit == "vehicles a period" else 1
-        notes.append(f"{source.path.name} gives no unit of flow. It is read as {unit}, which alone fits.")
+            each.scale = _periods_an_hour(each) if taken == "vehicles a period" else 1
+        notes.append(f"{source.path.name} gives no unit of flow. It is read as {taken}, which alone fits.")
     counted = [each for each in stated if each.scale > 1]
     if counted and 2 * sum(_is_too_high(each, each.scale) for each in counted) >= len(counted):
         raise InputError(
@@ -116,7 +123,8 @@ def _flow_unit(group: list[Series], stations: list[list[Series]]) -> str:
     if all(names_a_count(each.readings.label) for each in group):
         return "vehicles a period"
     peaks = [sum(_busy(each.measured.values) for each in lanes) for lanes in stations if lanes]
-    if peaks and max(peaks) < _EMPTY_ROAD_VPH and all(may_be_counts(each) for each in group):
+    are_whole = not any((each.measured.values[np.isfinite(each.values)] % 1).any() for each in group)
+    if peaks and max(peaks) < _EMPTY_ROAD_VPH and are_whole and not any(map(_are_rates, group)):
         return "vehicles a period"
     raise InputError(
         f"{group[0].source.path} does not say whether its flows are in veh/h or vehicles in each "
@@ -124,24 +132,21 @@ def _flow_unit(group: list[Series], stations: list[list[Series]]) -> str:
     )
 
 
-def may_be_counts(series: Series) -> bool:
-    """Whole numbers, and not all multiples of the periods in an hour, as one day's flows in veh/h are."""
+def _are_rates(series: Series) -> bool:
+    """One day's flows in veh/h are all multiples of the periods in an hour."""
     values = np.unique(series.measured.values[np.isfinite(series.values) & (series.values > 0)])
     factor = _periods_an_hour(series)
-    return factor > 1 and not (values % 1).any() and (values.size < 3 or bool((values % factor).any()))
+    return factor <= 1 or (values.size > 2 and not (values % factor).any())
 
 
 def counts_under_rates(stations: list[list[Series]], is_jammed: bool) -> str | None:
     """Why the mainline's flows, read as veh/h, look like vehicles a period. With a queue, that is refused."""
     series = [each for lanes in stations for each in lanes if (each.values > 0).any()]
-    if not series or not all(each.scale == 1 and may_be_counts(each) for each in series):
+    if not series or any(each.scale != 1 or _are_rates(each) for each in series):
         return None
     peak = max(sum(_busy(each.values) for each in lanes) for lanes in stations)
     as_counts = peak * _periods_an_hour(series[0])
-    if (
-        peak >= _EMPTY_ROAD_VPH * (2 if is_jammed else 1)
-        or not 2 * _EMPTY_ROAD_VPH < as_counts < WIDEST_ROAD_VPH
-    ):
+    if peak >= (_LANE_VPH if is_jammed else _EMPTY_ROAD_VPH) or not 1 < as_counts / _LANE_VPH < 6:
         return None
     doubt = (
         f"{series[0].source.path} gives flows in veh/h, but the mainline carries only about {peak:.0f}"

@@ -6,7 +6,6 @@ import pandas as pd
 from scenarios.observed.keys import Observed
 from scenarios.observed.reading import read_observations
 
-LIMIT_KMH = 100
 STATIONS = {"up": {"position_m": -300}, "down": {"position_m": 600}}
 
 
@@ -28,14 +27,14 @@ def by_station(lanes):
     return sums.assign(speed_kmh=sums.speed_kmh / sums.flow_vph).drop(columns="lane").reset_index()
 
 
-def read(folder, *tables, stations=STATIONS, **keys):
+def read(folder, *tables, stations=STATIONS, limit_kmh=100, **keys):
     """Each table is a DataFrame or text, perhaps paired with its file's name."""
     files = []
     for number, table in enumerate(tables):
         name, table = table if isinstance(table, tuple) else (f"data{number}.csv", table)
         (folder / name).write_text(table if isinstance(table, str) else table.to_csv(index=False))
         files.append(str(folder / name))
-    return read_observations(Observed(file=files, stations=stations, **keys), LIMIT_KMH)
+    return read_observations(Observed(file=files, stations=stations, **keys), limit_kmh)
 
 
 def assert_holds(seen, lanes):

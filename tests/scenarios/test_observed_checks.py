@@ -78,6 +78,14 @@ def test_a_lane_may_be_faulty_throughout(tmp_path, values, told):
     np.testing.assert_allclose(seen.speed_kmh["down"][0], rest.speed_kmh)
 
 
+def test_a_period_in_which_a_loop_dies_is_a_gap_too(tmp_path):
+    table = spoiled(
+        by_lane(periods=60, period_s=60), f"lane == 1 and {between('06:12', '06:40')}", "flow_vph", 0
+    )
+    seen = read(tmp_path, table)
+    assert np.flatnonzero(np.isnan(seen.flow_vph["up"][0])).tolist() == [2, 3, 4, 5, 6, 7]
+
+
 def test_a_fault_outside_the_window_is_not_told(tmp_path):
     table = spoiled(LANES, f"lane == 1 and {between('06:00', '06:45')}", "flow_vph", 0)
     assert_holds(read(tmp_path, table, start="07:00"), LANES[LANES.time.dt.hour > 6])

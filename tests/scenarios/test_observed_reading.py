@@ -230,7 +230,7 @@ def test_counts_show_speeds_and_a_fault_in_them_costs_no_flow(tmp_path, command)
     assert f"{55 * MPH:.1f}" in command("scenarios", "counts", path, "--speed-unit", "mph").stdout
 
 
-def test_i94_reads_with_no_settings(field_data):
+def test_i94_reads_with_no_settings(field_data, tmp_path):
     path = field_data / "i94/detectors.csv"
     stations = {name: {"position_m": at} for name, at in {"S792": -1449, "S791": -710, "S790": -299}.items()}
     stations |= {"rnd_91040": {"ramp": "on"}, "S97": {"position_m": 645, "add": "rnd_87221"}}
@@ -243,3 +243,25 @@ def test_i94_reads_with_no_settings(field_data):
     counted = {series.name: series for series in read_counts(path)}
     assert counted.keys() == set(table.flow_vph)
     np.testing.assert_allclose(counted["S790"].speed_kmh, table.speed_kmh.S790)
+    # From these times on it is all queue, whose speeds could pass for mph.
+    for start in ("07:00", "07:30", "08:00"):
+        assert (
+            read(
+                tmp_path, pd.read_csv(path).query(f"time >= {start!r}"), stations=stations, limit_kmh=88.5
+            ).faults
+            == ()
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "kmh"),
+    [
+        ("Local Date,Local Time,Total Carriageway Flow,Speed Value\n14/05/2024,07:14:00,900,96.5\n", [96.5]),
+        ("Detector;Time;qPKW;vPKW\nd1;0;10;80\nd1;1;12;70\n", [80, 70]),
+        (",Count,,Speed (mph),\nDetector,07:00,07:05,07:00,07:05\nD1,90,80,50,25\n", [50 * MPH, 25 * MPH]),
+    ],
+)
+def test_counts_have_the_speeds_of_other_formats(tmp_path, text, kmh):
+    (tmp_path / "counts.csv").write_text(text)
+    [series] = read_counts(tmp_path / "counts.csv")
+    np.testing.assert_allclose(series.speed_kmh, kmh)
