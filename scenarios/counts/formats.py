@@ -29,6 +29,7 @@ from sumo_net.support.reading import xml_children
 
 _WEBTRIS_PERIOD_S = 900
 _WEBTRIS_SPEEDS = {"speedvalue": "km/h", "avgmph": "mph"}
+SUMO_LOOPS = "SUMO induction loops"
 MAX_LOOP_MB = 200
 _UNITS = {"nVehContrib": Unit(None, "SUMO's nVehContrib"), "flow": Unit(HOUR_S, "SUMO's flow")}
 
@@ -181,7 +182,7 @@ def read_loops(path: Path) -> Source:
         return [replace(loop, label="m/s", unit=None, values=values[name]) for name, loop in loops.items()]
 
     times = Times("seconds", begins, durations)
-    return Source(path, "SUMO induction loops", place, times, list(loops.values()), speeds=in_ms)
+    return Source(path, SUMO_LOOPS, place, times, list(loops.values()), speeds=in_ms)
 
 
 def _speed(text: str) -> float:

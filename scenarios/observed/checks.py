@@ -59,7 +59,10 @@ def drop_dead(loops: Sequence[Loop], line: Timeline) -> None:
         dead |= (
             np.append(dead[1:], False) & loop.ends_empty | np.insert(dead[:-1], 0, False) & loop.begins_empty
         )
-        done = "The station's flow is a gap there, and its speed is that of its other lanes"
+        done = (
+            "The station's flow is a gap there, and its speed is that of its other lanes. If the lane is "
+            "never used, list the others as the station's series"
+        )
         loop.tell(
             line,
             dead,

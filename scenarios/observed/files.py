@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from scenarios.counts.formats import SUMO_LOOPS
 from scenarios.counts.headings import FLOW, column_advice, words
 from scenarios.counts.measured import Measured, measured
 from scenarios.counts.measures import is_all_lanes, is_speed
@@ -71,6 +72,10 @@ class Part:
     name: str
     flows: list[Series] = field(default_factory=list)
     speeds: list[Series] = field(default_factory=list)
+
+    @property
+    def is_simulated(self) -> bool:
+        return all(each.source.format == SUMO_LOOPS for each in self.flows + self.speeds)
 
 
 def read_series(observed: Observed, notes: list[str]) -> list[Series]:

@@ -139,7 +139,9 @@ def _check(
         )
         for name in mainline
     }
-    every_loop = [loop for own in loops.values() for loop in own]
+    # A simulated loop cannot fail, though its lane may be empty or its flow even.
+    real = [name for name, own in parts.items() if not all(part.is_simulated for part in own)]
+    every_loop = [loop for name in real for loop in loops[name]]
     checks.drop_dead(every_loop, line)
     checks.drop_stuck(every_loop, line, limit_kmh)
     checks.drop_other_speed_unit(stations, positions, line, limit_kmh)

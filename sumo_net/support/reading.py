@@ -77,7 +77,9 @@ def find_encoding(path: Path, data: bytes) -> str:
     """The encoding of a file, from all its bytes or from the first of them."""
     if marked := next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None):
         return marked
-    if b"\0" in data[:4096]:
+    if zeros := data[:4096].count(0):
+        if 50 * zeros < len(data[:4096]):  # UTF-16 has one in every digit and separator.
+            raise InputError(f"{_NOT_TEXT.format(path)} It holds a stray NUL character.")
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     mixed = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(data)
     if 2 * len(_STRAY_BYTE.findall(mixed)) <= len(mixed) - len(mixed.encode("ascii", "ignore")):

@@ -86,6 +86,16 @@ def test_a_period_in_which_a_loop_dies_is_a_gap_too(tmp_path):
     assert np.flatnonzero(np.isnan(seen.flow_vph["up"][0])).tolist() == [2, 3, 4, 5, 6, 7]
 
 
+def test_sumos_loop_on_an_empty_lane_is_not_dead(tmp_path):
+    intervals = [
+        f'<interval begin="{begin}" end="{begin + 300}" id="up_{lane}" nVehContrib="{count}" speed="{speed}"/>'
+        for begin in range(0, 3600, 300)
+        for lane, (count, speed) in enumerate([(0, -1), (100, 25)])
+    ]
+    seen = read(tmp_path, ("loops.xml", f"<e1>{''.join(intervals)}</e1>"), stations={"up": STATIONS["up"]})
+    assert seen.faults == () and (seen.flow_vph["up"] == 1200).all() and (seen.speed_kmh["up"] == 90).all()
+
+
 def test_a_fault_outside_the_window_is_not_told(tmp_path):
     table = spoiled(LANES, f"lane == 1 and {between('06:00', '06:45')}", "flow_vph", 0)
     assert_holds(read(tmp_path, table, start="07:00"), LANES[LANES.time.dt.hour > 6])

@@ -203,9 +203,10 @@ def test_short_periods_are_summed_from_the_windows_start(tmp_path):
         (LANES.assign(flow=LANES.flow_vph / 7).drop(columns="flow_vph"), {}, "Set observed.unit"),
         (WHOLE.assign(time=WHOLE.time.dt.strftime("04/03/2024 %H:%M")), {}, "Set observed.date_order to"),
         (pd.concat([WHOLE.assign(direction=way) for way in (1, 5)]), {}, "more than one direction"),
+        (WHOLE.to_csv().replace("up", "u\0p", 1), {}, "a stray NUL"),
         ("a,b\nc,d\n", {}, "observed.columns.time, observed.columns.station and observed.columns.flow"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
 def test_what_cannot_be_read_is_refused_by_the_keys_of_observed(tmp_path, table, keys, message):
     with pytest.raises(InputError, match=message) as error:
