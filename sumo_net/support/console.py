@@ -123,8 +123,8 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[[int, int], None]
 
 def print_warning(text: str) -> None:
     """Unless the user saw it already, while the command was at work."""
-    if text not in _seen_early:
-        print(f"Warning: {reworded(text)}", file=sys.stderr)
+    if (text := reworded(text)) not in _seen_early:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def run_app(app: typer.Typer, name: str) -> None:
@@ -165,7 +165,7 @@ def _print_our_warnings_plainly() -> None:
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, ResultWarning):
             print_warning(str(message))
-            _seen_early.add(str(message))
+            _seen_early.add(reworded(str(message)))
         else:
             show_others(message, category, *place, **more)
 

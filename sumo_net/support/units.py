@@ -44,9 +44,10 @@ _US = {
     "passenger cars per km and lane": Unit("passenger cars per mile and lane", _MILE_KM),
 }
 _NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?"
-# What stands in quotes is a user's name for something, and is passed over.
+# What stands in quotes is a user's name for something, and is passed over. So is what was converted before.
 _QUANTITY = re.compile(
-    rf"(?<!\w)'[^']*'|(?<![\w.,])(?:({_NUMBER})( to | and ))?({_NUMBER}) (km/h|m/s²|m/s|km|m)(?![\w/²])"
+    r"(?<!\w)'[^']*'|\d (?:ft|mi|mph)\S* \([^)]*\)|"
+    rf"(?<![\w.,])(?:({_NUMBER})( to | and ))?({_NUMBER}) (km/h|m/s²|m/s|km|m)(?![\w/²])"
 )
 _METRIC_KEY = re.compile(r"[a-z][_-](m|kmh)\b")
 

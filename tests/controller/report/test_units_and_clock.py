@@ -87,7 +87,7 @@ def test_no_stored_study_keeps_a_metric_unit(folder):
 def test_a_stored_sentence_is_converted_but_for_names_and_keys(metric, us):
     assert reworded(metric) == metric
     with showing("us"):
-        assert reworded(metric) == us
+        assert reworded(metric) == reworded(us) == us
 
 
 def test_the_option_changes_what_is_printed_but_not_json_nor_the_next_command():
