@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sumo_net.support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from calibration.detectors.study import fit_detectors as fit_detectors
     from calibration.general.study import fit_general as fit_general
     from calibration.observation.study import observe as observe
     from calibration.profile.study import fit_profile as fit_profile

@@ -173,7 +173,7 @@ def _borrow_sets(vehicles: Any) -> None:
     """Put in place the sets of each fitted scenario that `humans` names, so that a saved scenario has them."""
     if not (isinstance(vehicles, dict) and isinstance(own := vehicles.get("sets") or {}, dict)):
         return
-    names, borrowed = [], {}
+    names, borrowed = [], dict[str, Any]()
     for humans in listed(vehicles.get("humans", [])):
         name = humans.strip().lower() if isinstance(humans, str) else ""
         site = next((site for site in FITTED_SITES if site == name.partition("-")[0]), None)

@@ -64,14 +64,20 @@ def validate(model: type[Model], data: dict[str, Any], source: str) -> Model:
 def _explain(model: type[BaseModel], detail: Any) -> tuple[str, str]:
     key = ""
     table: type[BaseModel] | None = model
+    is_users_name = False  # of an entry in a table of tables
     for part in detail["loc"]:
         if isinstance(part, int):
             key += f"[{part}]"
+        elif is_users_name:
+            key, is_users_name = f"{key}.{part}", False
+        elif part == "[key]" and table is not None:
+            return key, "this cannot be a name here. Use lower-case letters, digits and hyphens."
         elif table is not None:
             key += f".{part}" if key else part
             if part not in table.model_fields:
                 return key, f"no such key. {_suggest_key(part, table, model)}"
-            table = _table_in(table.model_fields[part].annotation)
+            annotation = table.model_fields[part].annotation
+            table, is_users_name = _table_in(annotation), _is_table_of_tables(annotation)
     if detail["type"] == "missing":
         return key, "this key is needed."
     if detail["type"] == "value_error":
@@ -92,6 +98,11 @@ def _suggest_key(word: str, table: type[BaseModel], root: type[BaseModel]) -> st
     if word in root.model_fields:
         return f"Put '{word}' at the top of the file, above every [table]."
     return suggest(word, [*table.model_fields, *(["file"] if "fitted_on" in table.model_fields else [])])
+
+
+def _is_table_of_tables(annotation: Any) -> bool:
+    is_dict = any(typing.get_origin(one) is dict for one in (annotation, *typing.get_args(annotation)))
+    return is_dict and _table_in(annotation) is not None
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

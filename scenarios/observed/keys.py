@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 MAX_STATIONS = 200
 MAX_DISTANCE_M = 10_000
 WARMUP_S = 300
+KEPT_OF_DEMAND = {"scale", "weaving", "exit_in_lane_1"}  # these keys work on the stations' demand too
 
 
 class Station(Settings):
@@ -65,7 +66,7 @@ class Observed(Settings):
     ramp_to_ramp_share: Annotated[list[Share], BeforeValidator(_as_bounds)] = Field(
         default=[0, 0.7], min_length=2, max_length=2
     )
-    replaces_demand: bool = False
+    gave_demand: bool = False  # [demand], steps and the boundary were worked out from the stations
     boundary: bool = True
     # How the file is read.
     columns: Columns = Columns()
@@ -96,13 +97,8 @@ def clock_start_s(scenario: Scenario) -> float | None:
 
 def gives_demand(scenario: Scenario) -> bool:
     """Whether the demand is still to come from the stations."""
-    observed, given = scenario.observed, scenario.demand.model_fields_set
-    has_own = bool(given - {"scale", "weaving", "exit_in_lane_1"})
-    return bool(
-        observed
-        and not scenario.road.sumocfg
-        and (not has_own or (observed.replaces_demand and observed.file))
-    )
+    has_own = scenario.road.sumocfg or scenario.demand.model_fields_set - KEPT_OF_DEMAND
+    return bool(scenario.observed and not has_own)
 
 
 def warmup_steps(scenario: Scenario) -> int:

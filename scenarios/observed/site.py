@@ -9,9 +9,9 @@ import numpy as np
 
 from scenarios.counts.options import DAY_S, Moment, parse_moment
 from scenarios.demand_keys import VOLUME_KEYS
-from scenarios.load import load_scenario
+from scenarios.load import load_scenario, to_data
 from scenarios.observed import queues
-from scenarios.observed.keys import gives_demand, warmup_steps
+from scenarios.observed.keys import KEPT_OF_DEMAND, gives_demand, warmup_steps
 from scenarios.observed.observations import Observations, over_days, without_gaps
 from scenarios.observed.places import Place, place_stations
 from scenarios.observed.volumes import Volumes, work_out_volumes
@@ -113,12 +113,10 @@ class ObservedSite:
         return self.begin_s + scenario.warmup_steps * interval_s
 
     @property
-    def boundary(self) -> str | None:
-        """The station whose speed is put into the model, and so earns it no credit."""
-        assert self.scenario.observed
-        if not self.scenario.observed.boundary:
-            return None
-        return queues.boundary_station(self.seen, self.places, self.section.length_m, self.limit_kmh)
+    def boundary(self) -> list[str]:
+        """The stations under a lowered limit. Their speed is put into the model, and so earns it no credit."""
+        stations = queues.with_speeds(self.seen, self.places) if self.scenario.road.downstream_speeds else []
+        return [name for name in stations if self.places[name].at_m > self.section.length_m]
 
     def free_speed_kmh(self, station: str) -> float:
         return queues.free_speed_kmh(self.seen, station, self.limit_kmh)
@@ -130,7 +128,7 @@ class ObservedSite:
         """The scenario with all that the observations give written out, and the faults of the data."""
         scenario, seen = self.scenario, self.seen
         assert scenario.observed
-        keys: dict[str, Any] = {"observed.replaces_demand": False}
+        keys: dict[str, Any] = {}
         faults = list(seen.faults)
         if not scenario.observed.start:
             keys["observed.start"] = str(Moment("clock" if seen.has_clock else "seconds", seen.start_s))
@@ -138,15 +136,16 @@ class ObservedSite:
             keys["steps"] = _steps_for(scenario, seen.periods * seen.period_s)
         if gives_demand(scenario):
             volumes = self.volumes()
-            kept = scenario.demand.model_dump(
-                include={"scale", "weaving", "exit_in_lane_1"}, exclude_unset=True
-            )
+            kept = scenario.demand.model_dump(include=KEPT_OF_DEMAND, exclude_unset=True)
             keys |= {"demand": {}} | {
                 f"demand.{key}": one for key, one in (kept | self._demand(volumes)).items()
             }
+            keys["observed.gave_demand"] = True
             faults += volumes.faults
         if "downstream_speeds" not in scenario.road.model_fields_set:
             keys["road.downstream_speeds"] = self._downstream_speeds()
+        else:
+            keys["observed.boundary"] = False  # the user's own stands, also when the rest is worked out again
         return load_scenario(scenario, keys), faults
 
     def _step_of(self, period: int, early_s: float = 0) -> int:
@@ -162,9 +161,8 @@ class ObservedSite:
         mainline, on_ramp, off_ramp = np.round([volumes.mainline, volumes.on_ramp, volumes.off_ramp])
         off_ramp = np.minimum(off_ramp, mainline + on_ramp)
         # Until a fit says otherwise, entering drivers are as likely to exit as any others.
-        share = np.clip(
-            off_ramp.sum() / max(1, (mainline + on_ramp).sum()), *self.scenario.observed.ramp_to_ramp_share
-        )
+        least, most = self.scenario.observed.ramp_to_ramp_share
+        share = np.clip(off_ramp.sum() / max(1, (mainline + on_ramp).sum()), least, most)
         both = np.clip(np.round(share * on_ramp), off_ramp - mainline, off_ramp)
         first, *later = (
             dict(zip(VOLUME_KEYS, row, strict=True))
@@ -195,7 +193,9 @@ class ObservedSite:
 
     def _downstream_speeds(self) -> list[dict[str, Any]]:
         """Drivers keep to a lowered limit as they do to the usual one, so it falls in proportion to their speed."""
-        if not (name := self.boundary):
+        assert self.scenario.observed
+        name = queues.boundary_station(self.seen, self.places, self.section.length_m, self.limit_kmh)
+        if not (name and self.scenario.observed.boundary):
             return []
         speeds, free_kmh = over_days(self.seen.speed_kmh[name]), self.free_speed_kmh(name)
         slowed = without_gaps(speeds) / free_kmh
@@ -209,6 +209,18 @@ class ObservedSite:
             for period, kmh in enumerate(limits)
             if not period or kmh != limits[period - 1]
         ]
+
+
+def unsettled(scenario: Scenario) -> Scenario:
+    """Without what the stations once gave, so that it follows from the observations that are named now."""
+    if not (scenario.observed and scenario.observed.gave_demand and scenario.observed.file):
+        return scenario
+    data = to_data(scenario)
+    data["demand"] = {key: value for key, value in data.get("demand", {}).items() if key in KEPT_OF_DEMAND}
+    data.pop("steps", None)
+    if scenario.observed.boundary:
+        data.get("road", {}).pop("downstream_speeds", None)
+    return Scenario.model_validate(data)
 
 
 def with_observations(
