@@ -57,7 +57,11 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
             "equilibrium. On the road, chance can meet that rule early.",
             style="note",
         )
-    with_traffic, several = _sections_with_traffic(run), run.steps["section"].nunique() > 1
+    with_game = _sections_with(run, "stay_share", "xi")
+    with_traffic, several = (
+        _sections_with(run, "stay_share", "xi", "speed_kmh"),
+        run.steps["section"].nunique() > 1,
+    )
     measured = {section["section"]: section for section in summary.get("sections", [])}
 
     def show(name: str, figures: Iterable[Captioned]) -> None:
@@ -72,7 +76,9 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
             if picture := picture_of(run, section):
                 show(name, traffic_figures({"": picture}, section["hcm"]))
         page.heading(f"Over time{of_section}")
-        show(name, [*(_game_figures(run, name) if game_leads(run) else ()), *_delay_figures(run, name)])
+        if game_leads(run) and name in with_game:
+            show(name, _game_figures(run, name))
+        show(name, _delay_figures(run, name))
     if len(with_traffic) > MAX_PLOTTED_SECTIONS:
         page.text(
             f"The first {MAX_PLOTTED_SECTIONS} sections are plotted; steps.csv has them all.", style="note"
@@ -84,7 +90,7 @@ def lay_out(run: RunResult, page: Page, outline: Outline) -> None:
         page.heading("Who stays in lane 1, beside the game on paper")
         page.text(share_story(run))
         page.table(table)
-        for name in with_traffic[:MAX_PLOTTED_SECTIONS]:
+        for name in with_game[:MAX_PLOTTED_SECTIONS]:
             if several:
                 page.heading(f"The game at {name}")
             show(name, _game_figures(run, name))
@@ -117,9 +123,10 @@ def _by_loops(run: RunResult, section: SectionSummary) -> Volumes:
     )
 
 
-def _sections_with_traffic(run: RunResult) -> list[str]:
-    has_traffic = run.steps[["stay_share", "xi"]].notna().any(axis=1)
-    return run.steps["section"][has_traffic].unique().tolist()
+def _sections_with(run: RunResult, *columns: str) -> list[str]:
+    """Those that have a value in any of these columns."""
+    has_value = run.steps.reindex(columns=list(columns)).notna().any(axis=1)
+    return run.steps["section"][has_value].unique().tolist()
 
 
 def _game_figures(run: RunResult, name: str) -> Iterator[Captioned]:

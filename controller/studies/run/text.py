@@ -334,8 +334,9 @@ def main_tables(run: RunResult) -> list[Table]:
 
 
 def later_tables(run: RunResult) -> list[Table]:
-    """The game's figures, where they do not lead."""
-    return [shares_table(run)] if run.summary["phases"] and not game_leads(run) else []
+    """The game's figures, where it has any and they do not lead."""
+    has_any = any(exists(one["stay_share"]) or exists(one["xi"]) for one in run.summary["phases"])
+    return [shares_table(run)] if has_any and not game_leads(run) else []
 
 
 def gap_notes(summary: Summary) -> list[str]:

@@ -14,6 +14,7 @@ from controller.studies.run.text import (
     share_story,
     story,
 )
+from sumo_net import analyse_weave
 
 PUT = "The controller put this share on the road"
 
@@ -87,6 +88,22 @@ def test_so_it_does_in_a_sweep(commands, headline, tmp_path):
         "steady", {"demand.scale": [1]}, tmp_path, overrides=settings, jobs=1, report=False
     )
     assert {"Vehicle-hours", "Sorted equilibrium"} & set(sweep.outline().tables[0].header) == {headline}
+
+
+@pytest.mark.parametrize(
+    ("road", "lanes"),
+    [
+        ({"off_ramp_side": "left"}, {"two_sided": True}),
+        ({"on_ramp_lanes": 2, "off_ramp_lanes": 2, "lanes_after": 3},) * 2,
+    ],
+)
+def test_other_kinds_of_weave_have_the_manuals_figures_and_the_games_only_where_it_applies(road, lanes):
+    settings = {f"road.{key}": value for key, value in road.items()}
+    result = controller.run("freeway", overrides=settings | {"steps": 7, "control.commands": "off"})
+    summary, names = result.summary, [shown.name for shown in result.page().figures]
+    asked = analyse_weave(length_m=300, mainline_lanes=2, speed_kmh=100, **summary["volumes"], **lanes)
+    assert summary["hcm"] == pytest.approx({name: getattr(asked, name) for name in summary["hcm"]}, rel=0.001)
+    assert {"speeds", "delay"} <= set(names) and ("share" in names) == ("two_sided" not in lanes)
 
 
 def test_a_share_is_not_the_controllers_alone_where_some_drive_freely():
