@@ -95,9 +95,12 @@ def why_no_game(section: Section) -> str:
     return f"The paper's game does not apply at '{section.name}', as {lack}."
 
 
-def require_game(section: Section) -> None:
-    if not section.has_game:
-        raise InputError(f"{why_no_game(section)} Take a one-sided weave with two or more mainline lanes.")
+def require_game(*sections: Section) -> None:
+    """For work that is about the game alone."""
+    if not any(section.has_game for section in sections):
+        raise InputError(
+            f"{why_no_game(sections[0])} Take a one-sided weave with two or more mainline lanes."
+        )
 
 
 def survey_users(path: Path, approach_m: float) -> Survey:

@@ -51,7 +51,8 @@ def place_vehicles(
         elif trip.movement == "exit":
             lane = chooser.take(near_exit, trip.depart_s)
         else:
-            usual = lanes[:_TRUCK_LANES] if kind.vehicle_class in HEAVY_CLASSES else lanes
+            by_the_verge = sorted(lanes, key=lambda lane: lane.index)[:_TRUCK_LANES]
+            usual = by_the_verge if kind.vehicle_class in HEAVY_CLASSES else lanes
             lane = chooser.take(usual, trip.depart_s)
         carpool = all(needs_carpool.values()) if lane is None else needs_carpool[lane.index]
         yield Start(trip, kind._replace(carpool=True) if carpool else kind, lane, _movement(trip, lane))

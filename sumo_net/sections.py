@@ -168,6 +168,11 @@ class Section:
         """The lanes just before the diverge gore that lead where this movement goes. One may lead both ways."""
         return self._leaving[movement in EXITING]
 
+    def number_in_weave(self, lane: Lane) -> int:
+        """Past the diverge gore the mainline is numbered anew. This is the number of the lane that leads there."""
+        is_past = lane in (*self.downstream.across, *self.exit.across * self.is_two_sided)
+        return lane.number + is_past * (self.leaves_by("mainline")[0].number - LANE_1)
+
     def fewest_changes(self, movement: str) -> int:
         """From gore to gore, for a vehicle that arrives in the best lane."""
         return min(abs(lane.changes_needed(movement)) for lane in self.arrives_in(movement))

@@ -72,14 +72,12 @@ def _solid_pieces(section: Section) -> Iterator[Line]:
     """On each stretch. The last metres of the edge on which the built-in road keeps arrivals sorted are no marking."""
     first, *rest = section.approach
     is_entry = bool(rest) and 0 < section.start_m >= first.length_m - ENTRY_M / 2
-    # Past the diverge gore the mainline is numbered anew.
-    shift = section.leaves_by("mainline")[0].number - section.downstream.lane_1.number
     for part in (*[first][is_entry:], *rest, *section.weave, section.downstream):
         for inner, outer in pairwise(lane for lane in part.across if lane.is_motor):
             left, right = section.outward in inner.solid, -section.outward in outer.solid
             if left or right:
                 yield Line(
-                    lanes=[lane.number + shift * (part is section.downstream) for lane in (inner, outer)],
+                    lanes=[section.number_in_weave(lane) for lane in (inner, outer)],
                     from_m=round(part.start_m, 1),
                     to_m=round(part.start_m + part.length_m, 1),
                     bars="both" if left and right else "left" if left else "right",

@@ -28,6 +28,7 @@ from scenarios.coefficients import COEFFICIENTS_FILE, GENERAL_FORMAT
 from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
+from scenarios.site import require_game
 from sumo_net.support.errors import InputError
 from sumo_net.support.units import Units
 from sumo_net.support.writing import Out, write_text
@@ -63,7 +64,7 @@ def _fit_on_sumo(base: Scenario, small: bool, folder: Path | None, workers: Work
             "A general fit varies the road, so it needs the built-in one. Leave out road.net and road.sumocfg, "
             "and give your vTypes as vehicles.humans."
         )
-    make_plan(base)
+    require_game(*make_plan(base).layout.sections)
     effort, seed = SMALL if small else FULL, base.seed
     points, unseen = space_filling(base, effort.shares, seed), at_random(base, effort.unseen_shares, seed)
     with resumable_folder(folder, {"command": "general", "scenario": to_data(base), "small": small}) as root:

@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.keys import Name, OneOrMore, Settings, Word
+from scenarios.site import require_game
 from scenarios.toml_files import read_toml, users_path, validate
 from sumo_net.find import Net, Survey, survey
 from sumo_net.routes import ROUTES_FILE
@@ -201,6 +202,7 @@ def section_layout(net: Net, section: Section, window_m: float, flicker_s: float
 def _from_network(site: Site, path: Path) -> Layout:
     found = survey(path, _LONGEST_APPROACH_M)
     section = _choose_section(found, site.section, path)
+    require_game(section)
     window_m = site.window_m or _window_of_run(path, section) or min(DEFAULT_WINDOW_M, section.approach_m / 2)
     layout = section_layout(found.net, section, window_m, site.flicker_s or 0.0)
     return replace(layout, exits=_routed_exits(path.with_name(ROUTES_FILE), section))

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import deque
+from dataclasses import replace
 from itertools import filterfalse
 from typing import NamedTuple
 
@@ -140,7 +141,8 @@ class Tracks(Observer):
     def _add(self, stretch: Stretch, from_m: float, to_m: float) -> None:
         left, right = max(stretch.start_m, from_m), min(stretch.start_m + stretch.length_m, to_m)
         if left < right:
-            self._lanes += [(lane, left, right) for lane in stretch.shown]
+            in_line = self._record.section.number_in_weave
+            self._lanes += [(replace(lane, number=in_line(lane)), left, right) for lane in stretch.shown]
 
     def watch(self, now: float, step: int) -> None:
         if now < self._next_frame_s - 1e-6:

@@ -14,6 +14,7 @@ from scenarios.demand import scripted_flows
 from scenarios.load import load_scenario
 from scenarios.plan import Rules
 from scenarios.settings import Scenario
+from sumo_net.support.errors import InputError
 
 _MOST_AS_PERCENT = 100.5
 
@@ -53,6 +54,8 @@ def equilibrium(
     if checked.costs.general and other_vph is None and sum(checked.demand.shares) > _MOST_AS_PERCENT:
         checked = load_scenario(checked, {"demand.other_vph": sum(checked.demand.shares)})
     road, fleet = checked.road, checked.fleet
+    if road.mainline_lanes < 2:
+        raise InputError("The game needs a lane 2 to bypass by. Give two or more mainline lanes.")
     warnings, conditions = [checked.costs.warning] if checked.costs.warning else [], {}
     model = model_on_road(Rules.of(checked), road.weave_length_m, road.mainline_lanes)
     if isinstance(model, GeneralModel):

@@ -20,6 +20,7 @@ from controller.studies.statistics import ANY, SHARE, Estimate, estimate, limits
 from controller.studies.sweep.study import Engine
 from scenarios.load import to_data
 from scenarios.plan import make_plan
+from scenarios.site import require_game
 from sumo_net.support.errors import require_choice
 from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
@@ -64,7 +65,7 @@ def reproduce(
         seeds = SMALL_SEEDS if small else SEEDS
     require_size(seeds)
     if engine != "abm":
-        make_plan(base)  # bad input is refused before any run
+        require_game(*make_plan(base).layout.sections)  # bad input is refused before any run
     names, engines = [study.name for study in chosen.values()], [engine] if engine else list(ENGINES)
     request = Request(
         format=Reproduction.FORMAT,

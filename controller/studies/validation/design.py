@@ -14,6 +14,7 @@ from scenarios.load import load_scenario, replace_tables
 from scenarios.needs import NEEDS
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import Scenario
+from scenarios.site import require_game
 from scenarios.traffic import mean_load
 from sumo_net.support.errors import InputError
 
@@ -82,6 +83,7 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
     if scenario.seed > 2_000_000_000:
         raise InputError("The study's seeds would pass SUMO's limit. Give a seed of at most 2000000000.")
     plan, control = make_plan(scenario), scenario.control
+    require_game(*plan.layout.sections)
     steps = plan.scenario.steps
     if "steps" not in scenario.model_fields_set and not plan.ends_by_itself:
         steps = max(2, round(RUN_S / control.interval_s))
