@@ -52,7 +52,7 @@ def _section_vehicles(
     cavs_from = first_cav(rules.fleet)
 
     def kind(vehicle: str, moves: str, passage: Passage) -> str | None:
-        if moves != "through":
+        if moves != "through" or passage.exempt == "road":
             return "cav" if is_cav(rules.seed, vehicle, rules.fleet) else "hdv"
         # Only players count in the figures by kind, so a through vehicle that is none has no kind.
         return None if passage.driver is None else "cav" if passage.driver >= cavs_from else "hdv"
