@@ -59,7 +59,7 @@ class Lanes:
     @classmethod
     def of(cls, section: Section) -> "Lanes":
         """Where lanes begin or end between the gores, their mean number counts."""
-        changes = {
+        changes: dict[str, list[int]] = {
             movement: sorted(abs(lane.changes_needed(movement)) for lane in section.arrives_in(movement))
             for movement in section.weaving_movements
         }
