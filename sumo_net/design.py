@@ -5,7 +5,7 @@ Lanes are numbered from the on-ramp's side, as in a `Section`, and a line's "rig
 
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -75,7 +75,8 @@ class Design:
     def of(cls, keys: Mapping[str, Any]) -> "Design":
         """Each solid line is a table. Other keys are passed over, and a road that cannot be is refused."""
         lines = tuple(map(SolidLine.of, keys["solid_lines"] or ()))
-        design = cls(**{field.name: keys[field.name] for field in fields(cls)} | {"solid_lines": lines})
+        given = {field.name: keys[field.name] for field in fields(cls)}
+        design = replace(cls(**given), solid_lines=lines)
         require_choice("kind of arrivals", design.arrivals, ARRIVALS)
         for side in (design.on_ramp_side, design.off_ramp_side):
             require_choice("side of a ramp", side, SIDES)

@@ -187,7 +187,7 @@ class Section:
         return self.exit.lane_1.number > AUXILIARY
 
     @property
-    def weaving_movements(self) -> tuple[RouteMovement, ...]:
+    def weaving_movements(self) -> tuple[str, ...]:
         return ("ramp_to_ramp",) if self.is_two_sided else ("enter", "exit")
 
     @cached_property
