@@ -6,6 +6,7 @@ docs/league.md explains the observations, the actions and the reward.
 """
 
 import gc
+import warnings
 import weakref
 from collections.abc import Mapping
 from typing import Any
@@ -19,9 +20,10 @@ from controller.cosim.simulator.connection import Backend
 from controller.strategies.agent import ACTIONS, LARGEST_OBSERVATION, OBSERVATIONS, Agent
 from controller.studies.league.study import choose_cells
 from controller.studies.stepping import SteppedRun
+from scenarios.driver_sets import set_notes
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.plan import make_plan
-from sumo_net.support.errors import InputError
+from sumo_net.support.errors import InputError, ResultWarning
 
 __all__ = ["ACTIONS", "OBSERVATIONS", "Agent", "WeaveEnv"]
 
@@ -55,6 +57,8 @@ class WeaveEnv(gymnasium.Env):  # type: ignore[misc]
             raise InputError(
                 "The environment needs one weave and two steps or more. Set road.sections, or steps."
             )
+        for note in set_notes(plan.scenario):
+            warnings.warn(note, ResultWarning, stacklevel=2)
         self._scenario, self._backend = plan.scenario, backend
         self._run: SteppedRun | None = None
         self.action_space = gymnasium.spaces.Box(0.0, 1.0, (len(ACTIONS),), np.float32)

@@ -22,6 +22,7 @@ from calibration.general.runs import (
     try_shares,
 )
 from controller.batch import Workers, estimate, resumable_folder
+from controller.studies.alike import drivers_notes
 from controller.studies.call import StudyCall
 from controller.studies.statistics import CHANGE_PCT, SHARE, Limits
 from scenarios.coefficients import COEFFICIENTS_FILE, GENERAL_FORMAT
@@ -99,7 +100,8 @@ def _fit_on_sumo(base: Scenario, small: bool, folder: Path | None, workers: Work
                 name: _errors(optima.loc[optima["heavy"], f"{name}_excess_pct"]) for name in gammas
             },
             warnings=["This is the small version: a few short runs, too noisy for a fit that you can use."]
-            * small,
+            * small
+            + drivers_notes(base),
         )
         stored = {"format": GENERAL_FORMAT, **({"warning": summary["warnings"][0]} if small else {})}
         stored["general"] = {base.road.arrivals: fit.model_dump(exclude_none=True)}

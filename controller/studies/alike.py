@@ -84,14 +84,17 @@ def stored_arms(folder: Path, varied: Collection[str]) -> list[Scenario]:
     return [load_scenario(keys) for keys in {as_key(keys): keys for keys in found}.values()]
 
 
+def drivers_notes(scenario: Scenario) -> list[str]:
+    """What a run of it says of its drivers, worked out with no plan."""
+    sumo = scenario.sumo
+    if scenario.vehicles.first_set:
+        sumo = sumo.model_copy(update={"step_s": _step(scenario)})
+    return set_notes(scenario.model_copy(update={"sumo": sumo}))
+
+
 def calibration_notes(arms: Sequence[Scenario]) -> list[str]:
     """Which sets of drivers failed their calibration, or run at another step than they were fitted at."""
-    as_run = (
-        arm.model_copy(update={"sumo": arm.sumo.model_copy(update={"step_s": _step(arm)})})
-        for arm in arms
-        if arm.vehicles.first_set
-    )
-    return list(dict.fromkeys(note for arm in as_run for note in set_notes(arm)))
+    return list(dict.fromkeys(note for arm in arms if arm.vehicles.first_set for note in drivers_notes(arm)))
 
 
 def step_notes(arms: Sequence[Scenario]) -> list[str]:

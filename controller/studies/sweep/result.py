@@ -14,7 +14,7 @@ import pandas as pd
 from controller.batch import folder_notices
 from controller.batch.catalogue import read_batch_file, read_reply, result_file
 from controller.measures import MEASURES, TOPICS, Measure, Topic, caveats_of, measures_of
-from controller.report.text import Outline, Table, counted, mean_in, seed_range
+from controller.report.text import MISSING, Outline, Table, counted, mean_in, seed_range
 from controller.strategies.loading import share_set_by
 from controller.studies.alike import (
     calibration_notes,
@@ -279,7 +279,7 @@ def _by_setting(sweep: Sweep, shown: Sequence[Measure]) -> Table:
     if not sweep.ranges.empty:
         both = pd.concat([means, sweep.ranges[sweep.ranges["sets"] > 1].assign(**{DRIVERS: MEAN_OF_SETS})])
         order = both.groupby(keys, sort=False, dropna=False).ngroup().to_numpy().argsort(kind="stable")
-        keys, means = [*keys, DRIVERS], both.iloc[order]
+        keys, means = [*keys, DRIVERS], both.iloc[order].fillna({DRIVERS: MISSING})
     rows = [
         [row[key] for key in keys] + [mean_in(row, one.name, one.spec, seeds) for one in shown]
         for row in means.head(MAX_ROWS).to_dict("records")

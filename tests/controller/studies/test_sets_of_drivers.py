@@ -177,3 +177,10 @@ def test_capacity_is_lower_with_longer_gaps_and_its_range_is_that_of_the_sets():
     assert summary["capacity_vph"] == pytest.approx((calm + keen) / 2) and FAILED in summary["warnings"]
     assert set(result.curves["drivers"]) == set(SETS) and result.scenario.vehicles.humans == list(SETS)
     assert f"{calm:,.0f} to {keen:,.0f} veh/h" in result.outline().story[0]
+
+
+def test_the_environment_says_that_it_uses_only_the_first_set():
+    gym = pytest.importorskip("controller.gym")
+    with pytest.warns(UserWarning, match="only 'calm', the first of 2|did not pass") as said:
+        gym.WeaveEnv(SITE)
+    assert len(said) == 2
