@@ -171,6 +171,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "road.on_ramp_side": (_OUR_ROAD, _SUMO),
     "road.off_ramp_side": (_OUR_ROAD, _SUMO),
     "road.solid_lines": (_OUR_ROAD, _SUMO),
+    "road.demand_lanes": (_OUR_TRAFFIC, _SUMO),
     "road.study_length_m": (_OUR_ROAD, _SUMO),
     "road.speed_kmh": (_OUR_ROAD, _SUMO),
     "road.weaves": (_OUR_ROAD, _SUMO),

@@ -76,6 +76,7 @@ class Road(Settings):
     upstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
     on_ramp_length_m: float | None = Field(default=None, ge=50, le=5000)
     downstream_length_m: float | None = Field(default=None, ge=100, le=20_000)
+    demand_lanes: int | None = Field(default=None, ge=1, le=20)
     study_length_m: float | None = Field(default=None, ge=100, le=500_000)
     arrivals: Word[Literal["sorted", "natural"]] = "sorted"
     downstream_speeds: list[DownstreamSpeed] = Field(default=[], max_length=10_000)

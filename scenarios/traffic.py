@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from scenarios.chances import chances
 from scenarios.demand import corrected_flows, counted_flows, scripted_flows
 from scenarios.drivers import Population, simulation_step
@@ -45,12 +47,15 @@ class TrafficFiles:
     flows: Flows
     population: Population
     limits: Limits
+    drawn_as: tuple[Flows, int] | None = None  # for road.demand_lanes
 
     def write(self, folder: Path) -> Written:
         scenario, natural = self.scenario, self.scenario.road.arrivals == "natural"
         self.road.write(folder)
-        traffic = self.draw(self.flows)
+        traffic = self.draw(self.flows, self.drawn_as)
         trips = self._with_exits_in_lane_1(traffic.trips)
+        if self.drawn_as and not natural:
+            trips = list(map(self._in_a_lane_of_this_road, trips))
         starts = list(place_vehicles(self.net, trips, self.population.kind_of, natural))
         write_route_file(folder, traffic.routes, starts, scenario.sumo.lane_change_model)
         options = {
@@ -79,11 +84,21 @@ class TrafficFiles:
         }
         return Written(options, planned, early_exits)
 
-    def draw(self, flows: Flows) -> Traffic:
+    def draw(self, flows: Flows, drawn_as: tuple[Flows, int] | None = None) -> Traffic:
         scenario = self.scenario
         return Traffic(
-            self.chains, flows, scenario.control.interval_s, scenario.seed, scenario.demand.weaving
+            self.chains, flows, scenario.control.interval_s, scenario.seed, scenario.demand.weaving, drawn_as
         )
+
+    def _in_a_lane_of_this_road(self, trip: Trip) -> Trip:
+        """A through vehicle that was drawn for other lanes takes one of these, in proportion to their flows."""
+        if trip.movement not in ("through", "lane2"):
+            return trip
+        flows, step = self.flows, int(trip.depart_s // self.scenario.control.interval_s)
+        lanes = trip.start.lanes[: self.chains[0].filled]
+        bounds = np.cumsum([one[step] for one in (flows.through, flows.lane2, *[flows.outer] * len(lanes))])
+        chance = chances(self.scenario.seed, f"{trip.name} lane")[1]
+        return trip._replace(lane=lanes[int(bounds.searchsorted(chance * bounds[len(lanes) - 1]))])
 
     def _with_exits_in_lane_1(self, trips: list[Trip]) -> list[Trip]:
         share, seed = self.scenario.demand.exit_in_lane_1, self.scenario.seed
@@ -121,6 +136,10 @@ def open_our_traffic(scenario: Scenario) -> Site:
     lanes = chains[0].sections[0].mainline_lanes
     scenario, faults = with_observations(scenario, found.net, sections)
     flows, notes, start_s = _flows(scenario, lanes)
+    drawn_as = None
+    if (other := scenario.road.demand_lanes) and other != chains[0].filled:
+        drawn_as = _flows(scenario, other)[0], other
+        flows = flows.with_mainline(drawn_as[0].mainline(other), lanes)
     notes += [*road.notes, *faults, *check_volumes(scenario, chains, flows)]
     hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
@@ -130,7 +149,9 @@ def open_our_traffic(scenario: Scenario) -> Site:
     shortened = {"sumo.step_s": step_s} if step_s != scenario.sumo.step_s else {}
     scenario = load_scenario(scenario, {"steps": len(flows.through), **shortened})
     population, limits = Population.of(scenario), downstream_limits(scenario, sections[-1])
-    files = TrafficFiles(scenario, road.files, found.net, sections, chains, flows, population, limits)
+    files = TrafficFiles(
+        scenario, road.files, found.net, sections, chains, flows, population, limits, drawn_as
+    )
     _require_open_routes(files)
     drivers = scenario.vehicles.first_set
     types = [] if drivers else [profile_file(scenario.vehicles.first_humans)]

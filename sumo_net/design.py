@@ -135,6 +135,17 @@ class Design:
             return None
         return max(OFF_RAMP_M + self.beyond_m - (self.downstream_length_m or BEYOND_M), _LEAST_RAMP_M)
 
+    @property
+    def length_m(self) -> float:
+        """Of the whole mainline."""
+        return self.entry_m + self.weaves * (self.approach_length_m + self.weave_length_m + self.beyond_m)
+
+    @property
+    def least_study_length_m(self) -> float:
+        """The shortest in which the trips by the off-ramp keep their length too."""
+        least_m = (self.downstream_length_m or BEYOND_M) - OFF_RAMP_M + _LEAST_RAMP_M
+        return self.length_m + self.weaves * (max(least_m, _LEAST_BEYOND_M) - self.beyond_m)
+
     def span_m(self, line: SolidLine) -> tuple[float, float]:
         return line.from_m, self.weave_length_m if line.to_m is None else line.to_m
 

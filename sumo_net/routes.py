@@ -43,6 +43,11 @@ class Flows:
         """Every movement times `factor`, which is one number or one for each interval."""
         return Flows(**{name: vph * factor for name, vph in vars(self).items()})
 
+    def with_mainline(self, vph: NDArray[np.float64], lanes: int) -> "Flows":
+        """With more or less through traffic in every lane, so that all `lanes` together carry `vph`."""
+        staying = self.scaled((vph - self.exit) / np.maximum(self.mainline(lanes) - self.exit, _NONE_VPH))
+        return replace(self, through=staying.through, lane2=staying.lane2, outer=staying.outer)
+
     def without_weaving(self, natural: bool, section: Section | None = None) -> "Flows":
         """What the movements become when vehicles swap destinations, so that the fewest have to change lane.
 
@@ -87,10 +92,17 @@ class Traffic:
     """Every trip of a run, and a name for each route.
 
     Without `weaving` the departures are the same, but destinations are swapped as `Flows.without_weaving` has it.
+    `drawn_as` is the same traffic on a road of so many lanes, whose very vehicles are then drawn.
     """
 
     def __init__(
-        self, chains: list[Chain], flows: Flows, interval_s: float, seed: int, weaving: bool
+        self,
+        chains: list[Chain],
+        flows: Flows,
+        interval_s: float,
+        seed: int,
+        weaving: bool,
+        drawn_as: tuple[Flows, int] | None = None,
     ) -> None:
         self.trips: list[Trip] = []
         self.routes: dict[tuple[str, ...], str] = {}
@@ -104,11 +116,12 @@ class Traffic:
         for chain in chains:
             first = chain.sections[0]
             exits_from = chain.filled if first.is_two_sided else LANE_2
-            self._add_stream(chain, first, "through", flows.through, chain.start_lane(LANE_1))
-            self._add_stream(chain, first, "exit", flows.exit, chain.start_lane(exits_from))
-            self._add_stream(chain, first, "lane2", flows.lane2, chain.start_lane(LANE_2))
-            for number in range(LANE_2 + 1, chain.filled + 1):
-                self._add_stream(chain, first, "lane2", flows.outer, chain.start_lane(number))
+            drawn, filled = drawn_as or (flows, chain.filled)
+            self._add_stream(chain, first, "through", drawn.through, chain.start_lane(LANE_1))
+            self._add_stream(chain, first, "exit", drawn.exit, chain.start_lane(exits_from))
+            self._add_stream(chain, first, "lane2", drawn.lane2, chain.start_lane(LANE_2))
+            for number in range(LANE_2 + 1, filled + 1):
+                self._add_stream(chain, first, "lane2", drawn.outer, chain.start_lane(number))
             for section in chain.sections:
                 self._add_stream(chain, section, "enter", flows.enter, None)
         # Last, so that the other vehicles of a seed are the same with and without these.

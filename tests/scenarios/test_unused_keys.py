@@ -45,6 +45,7 @@ OTHER = {
     "road.on_ramp_side": "left",
     "road.off_ramp_side": "left",
     "road.solid_lines": [{"lanes": [0, 1], "to_m": 80}],
+    "road.demand_lanes": 4,
     "road.study_length_m": 2000,
     "road.speed_kmh": 80,
     "road.weaves": 2,

@@ -4,8 +4,10 @@ The base and each alternative is an arm. Within a set of drivers, arms differ on
 """
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +21,21 @@ from scenarios.needs import unmet_need
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import DEFAULT_STRATEGY, Control, Scenario
 from scenarios.unused import changed_keys, keys_under
+from sumo_net.design import ENTRY_M
 from sumo_net.options import read_config
 from sumo_net.support.errors import InputError
 
 SMALL_STEPS = 4
 # What all arms share, by key or by table, and why.
 _SHARED = {
-    **dict.fromkeys(("seed", "steps", "warmup_steps", "control.interval_s"), "meet the same vehicles"),
+    **dict.fromkeys(
+        ("seed", "steps", "warmup_steps", "control.interval_s", "road.demand_lanes"), "meet the same vehicles"
+    ),
     **dict.fromkeys(("vehicles.humans", "vehicles.sets", "road.arrivals"), "have the same drivers"),
-    **dict.fromkeys(("name", "known_unused", "observed", "road.study_length_m"), "cover the same site"),
+    **dict.fromkeys(("name", "known_unused", "observed"), "are of the same site"),
+    **dict.fromkeys(
+        ("road.study_length_m", "road.upstream_length_m", "road.downstream_length_m"), "cover the same area"
+    ),
     "sumo": "are simulated in the same way",
 }
 _NAMES_CONTROL = {"control.strategy", "control.stay_share", "control.commands"}
@@ -73,23 +81,16 @@ def _arms(study: StudyFile, given: Scenario, small: bool) -> Arms:
     for one in study.alternatives:
         with _blaming(study, one):
             scenarios[one.name] = _changed(base, one.changes, site.control.commands)
-    alike = dict(zip(scenarios, on_one_step(list(scenarios.values()), {}, None), strict=True))
+    alike = dict(zip(scenarios, on_one_step(_in_one_area(list(scenarios.values())), {}, None), strict=True))
     with _blaming(study, None):
         plans = {BASE: make_plan(alike[BASE])}
+    notes = list(resolved.notes)
     for one in study.alternatives:
         with _blaming(study, one):
-            plans[one.name] = make_plan(alike[one.name])
-            _require_same_period(plans[BASE], plans[one.name])
-    unused = notes_on(given, *map(use_of, scenarios.values()), skip=["control.commands", "sumo.devices"])
-    own = [
-        f"In {name!r}: {note}"
-        for name, plan in plans.items()
-        for note in plan.notes
-        if note not in plans[BASE].notes
-    ]
-    notes = [*resolved.notes, *own, *unused, *step_notes(list(alike.values()))]
-    start_s = resolved.clock.clock_start_s
-    return Arms(plans, notes, start_s)
+            plans[one.name] = plan = _paired_with(plans[BASE], alike[one.name])
+        notes += [f"In {one.name!r}: {note}" for note in _own_notes(plan, plans[BASE])]
+    notes += notes_on(given, *map(use_of, scenarios.values()), skip=["control.commands", "sumo.devices"])
+    return Arms(plans, [*notes, *step_notes(list(alike.values()))], resolved.clock.clock_start_s)
 
 
 def names_a_strategy(control: Control) -> bool:
@@ -146,11 +147,57 @@ def _require_effect(base: Scenario, scenario: Scenario, keys: list[str]) -> None
         raise InputError(f"it changes nothing{same}. Give a key that differs, such as road.weave_length_m.")
 
 
-def _require_same_period(base: Plan, other: Plan) -> None:
-    if (base.clock.begin_s, base.clock.end_s) != (other.clock.begin_s, other.clock.end_s):
+def _in_one_area(arms: list[Scenario]) -> list[Scenario]:
+    """Built-in roads get the base's length, or more where one needs it, so that no trip is longer in one."""
+    base = arms[0].road
+    fitting = [arm.road.built_in and arm.road.weaves == base.weaves for arm in arms]
+    if not base.built_in:
+        return arms
+
+    def with_key(key: str, metres: float) -> list[Scenario]:
+        return [
+            load_scenario(arm, {key: metres}) if fits else arm
+            for arm, fits in zip(arms, fitting, strict=True)
+        ]
+
+    if len(approaches := {arm.road.approach_length_m for arm in compress(arms, fitting)}) > 1:
+        arms = with_key("road.upstream_length_m", base.upstream_length_m or ENTRY_M + max(approaches))
+    least_m = max(arm.road.design().least_study_length_m for arm in compress(arms, fitting))
+    own_m = arms[0].road.design().length_m
+    return with_key("road.study_length_m", base.study_length_m or max(own_m, math.ceil(least_m)))
+
+
+def _paired_with(base: Plan, scenario: Scenario) -> Plan:
+    """An alternative's plan, with the base's vehicles whatever its lanes."""
+    plan = make_plan(scenario)
+    if (base.clock.begin_s, base.clock.end_s) != (plan.clock.begin_s, plan.clock.end_s):
         raise InputError(
-            f"it runs from {other.clock.begin_s:g} to {other.clock.end_s:g} s, and the base from "
+            f"it runs from {plan.clock.begin_s:g} to {plan.clock.end_s:g} s, and the base from "
             f"{base.clock.begin_s:g} to {base.clock.end_s:g} s. Give both the same period."
+        )
+    if not (base.layout.chains and plan.layout.chains):
+        return plan
+    if plan.rules.arrivals != base.rules.arrivals:
+        raise InputError(
+            'its road lacks the lanes that arrivals are sorted into. Give the base road.arrivals = "natural".'
+        )
+    lanes = base.scenario.road.demand_lanes or base.layout.chains[0].filled
+    return (
+        plan
+        if lanes == plan.layout.chains[0].filled
+        else make_plan(load_scenario(scenario, {"road.demand_lanes": lanes}))
+    )
+
+
+def _own_notes(plan: Plan, base: Plan) -> Iterator[str]:
+    yield from (note for note in plan.notes if note not in base.notes)
+    road, sections = plan.scenario.road, (one.layout.sections[-1] for one in (plan, base))
+    slowest_kmh = min((kmh for one in road.downstream_speeds for kmh in one.speed_kmh), default=math.inf)
+    own_m, base_m = (section.length_m for section in sections)
+    if slowest_kmh < 0.9 * base.scenario.road.speed_kmh and abs(own_m - base_m) > 1:
+        yield (
+            "The lower speeds that stand for a queue from downstream begin at the exit, which has moved. "
+            f"While they hold, that {'flatters' if own_m > base_m else 'burdens'} its vehicle-hours, but not its delay."
         )
 
 

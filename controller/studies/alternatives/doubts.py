@@ -75,7 +75,7 @@ def _unlike_trips(name: str, own: Mapping[Any, Any], base: Mapping[Any, Any]) ->
     elif abs(saved - less_delay) > _OTHER_FREE_TIME * base[HOURS]:
         yield (
             f"In {name!r}, delay changes by {-less_delay:+.1f} vehicle-hours, but the time of all trips by "
-            f"{-saved:+.1f}. Delay is measured against the limit in force, so go by vehicle-hours."
+            f"{-saved:+.1f}. Delay is measured against the limit in force, and misses the time that a lower one costs."
         )
 
 

@@ -113,7 +113,7 @@ def _run_study(
         "demand_min": clock.steps * clock.interval_s / 60,
         "clearing_min": clearing_min,
         "clock_start_s": first.clock_start_s,
-        "study_length_m": None,
+        "study_length_m": first.plans[BASE].scenario.road.study_length_m,
         "alternatives": [
             _described(one, first.plans[one.name].scenario)
             for one in (Alternative(BASE, "Do nothing", {}), *file.alternatives)

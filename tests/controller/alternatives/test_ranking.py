@@ -77,7 +77,10 @@ def test_time_that_was_saved_by_not_serving_the_vehicles_earns_no_rank_and_no_mo
 
 @pytest.mark.parametrize(
     ("figures", "said"),
-    [({"delay_s": 1}, "go by vehicle-hours"), ({"vehicle_km": 5500}, "The trips of 'a' are 10.0% longer")],
+    [
+        ({"delay_s": 1}, "against the limit in force"),
+        ({"vehicle_km": 5500}, "The trips of 'a' are 10.0% longer"),
+    ],
 )
 def test_less_delay_with_more_time_ranks_last_and_is_explained(figures, said):
     runs = runs_of({"a": (9, 9)}, a=figures)

@@ -37,7 +37,10 @@ def plans_of(path):
     [
         ("road.weave_lenght_m = 450", "", "road.weave_lenght_m: no such key. Did you mean 'weave_length_m'"),
         ("road.weave_length_m = 4", "", "road.weave_length_m: should be greater"),
-        ("road.upstream_length_m = 400", "", "road.upstream_length_m"),
+        ("road.off_ramp_lanes = 3", "", "Each lane must lead somewhere.*off_ramp_lanes"),
+        ("road.weave_length_m = 900", "road.study_length_m = 1600", "study_length_m must be at least 1900"),
+        ("road.upstream_length_m = 2000", "", "road.upstream_length_m cannot differ"),
+        ('road.off_ramp_side = "left"', "", 'road.arrivals = "natural".*road.off_ramp_side'),
         ('road.net = "none.net.xml"', "", "none.net.xml.*road.net"),
         ("road.weave_length_m = 300", ON_NET, "road.weave_length_m has no effect, as your own network"),
         ("fleet.penetration = 0.2", "", "fleet.penetration has no effect without control"),

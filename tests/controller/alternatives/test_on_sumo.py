@@ -1,0 +1,124 @@
+"""Studies of alternatives on SUMO, against its own files."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import controller
+from controller.cli import app
+from controller.studies.alternatives.arms import arms_of, load_base
+from controller.studies.alternatives.study_file import read_study
+from scenarios import built_in_names
+
+TESTS = Path(__file__).parents[2]
+VOLUMES = {"mainline_vph": 3600, "on_ramp_vph": 600, "off_ramp_vph": 600, "ramp_to_ramp_vph": 120}
+ODD_NAME = "=<i>$slow_$"
+
+
+@pytest.mark.parametrize(
+    "site",
+    [
+        {"road.arrivals": "natural", "demand": VOLUMES},
+        {"demand": VOLUMES, "road.weaves": 2},
+        {"demand.through_vph": 1200},
+    ],
+    ids=["natural", "sorted", "movements"],
+)
+def test_a_seed_brings_the_same_vehicles_whatever_the_lanes(site, tmp_path):
+    changes = {"wider": {"road.mainline_lanes": 4}, "narrower": {"road.mainline_lanes": 2}}
+    file = read_study({"base": "steady", "alternatives": {**changes, "ramp": {"road.off_ramp_lanes": 2}}})
+    base = load_base(file, {"steps": 10, "road.mainline_lanes": 3, "vehicles.truck_share": 0.2, **site})
+    found = []
+    for name, plan in arms_of(file, base, small=False)["sumo"].plans.items():
+        (tmp_path / name).mkdir()
+        plan.inputs.write(tmp_path / name)
+        root = ElementTree.parse(tmp_path / name / "weave.rou.xml")
+        ends = {one.get("id"): re.sub(" .* ", " ", one.get("edges")) for one in root.iter("route")}
+        vehicles = [one.attrib for one in root.iter("vehicle")]
+        found.append([(one["id"], one["depart"], one.get("type"), ends[one["route"]]) for one in vehicles])
+        lanes = {one["departLane"] for one in vehicles if ends[one["route"]].startswith("entry")}
+        assert len(lanes) == plan.scenario.road.mainline_lanes
+    assert len(found[0]) > 200 and all(one == found[0] for one in found)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    changes = {
+        "longer": {"road": {"weave_length_m": 900}, "description": "<script>alert(1)</script>"},
+        ODD_NAME: {"road.speed_kmh": 60},
+        "toll": {"demand.scale": 0.5},
+    }
+    site = {"steps": 3, "warmup_steps": 1, "vehicles.humans": ["sumo", "bold"]}
+    keys = {"base": "steady", "seeds": 1, "alternatives": changes}
+    return controller.alternatives(keys, tmp_path_factory.mktemp("study"), overrides=site, keep=True, jobs=1)
+
+
+def test_the_figures_are_those_of_sumos_trips_which_all_end(study, trips_in):
+    runs = pd.read_csv(study.folder / "runs.csv").query("alternative == 'longer'")
+    hours = []
+    for number in runs["run"]:
+        trips = pd.DataFrame(trips_in(study.folder / f"runs/{number:05d}/sumo/tripinfo.xml").values())
+        trips = trips[["depart", "departDelay", "arrival"]].astype(float)
+        due = trips["depart"] - trips["departDelay"]
+        assert due.max() < 90 < trips["arrival"].max() and trips["arrival"].min() > 0
+        hours.append((trips["arrival"] - due)[due >= 30].sum() / 3600)
+    row = pd.read_csv(study.folder / "alternatives.csv").set_index("alternative").loc["longer"]
+    assert row["vehicle_hours"] == pytest.approx(sum(hours) / 2)
+    assert [row["vehicle_hours_range_low"], row["vehicle_hours_range_high"]] == pytest.approx(sorted(hours))
+    assert row["vehicle_km_change_pct"] == pytest.approx(0, abs=0.2)
+
+
+def test_a_lower_limit_ranks_last_and_less_demand_not_at_all(study):
+    table = study.table.set_index("alternative")
+    assert list(table.index) == ["base", "longer", ODD_NAME, "toll"]
+    assert table["rank"][ODD_NAME] == 3 and table["not_ranked"]["toll"] == "other vehicles"
+    assert "Not ranked: 'toll', which did not serve the same vehicles" in repr(study)
+
+
+def test_the_page_keeps_users_text_as_text_and_the_folder_opens_again(study):
+    page = (study.folder / "report.html").read_text("utf-8")
+    assert "&lt;script&gt;" in page and "<script" not in page and "<i>" not in page
+    assert "never calibrated" in page and "The base runs with no control" in page and "Worth" not in page
+    assert page.count("<img") == 1 + 2 * 4
+    assert f"\n'{ODD_NAME}," in (study.folder / "alternatives.csv").read_text("utf-8")
+    assert controller.load_results(study.folder).outline() == study.outline()
+
+
+def test_on_a_users_configuration_with_growth_a_diversion_a_blockage_and_their_own_strategy(tmp_path):
+    class Idle(controller.Strategy):
+        pass
+
+    stop = '<vehicle id="wreck" route="join" depart="0"><stop lane="on_0" duration="900"/></vehicle><flow'
+    edits = {"mine": ("", ""), "shut": ("weave off", "weave onward"), "blocked": ("<flow", stop)}
+    for name, edit in edits.items():
+        routes = shutil.copytree(TESTS / "cases/networks/base", tmp_path / name) / "traffic.rou.xml"
+        routes.write_text(routes.read_text().replace(*edit, 1))
+    changes = {name: {"road.sumocfg": str(tmp_path / name / "road.sumocfg")} for name in ("shut", "blocked")}
+    keys = {"base": tmp_path / "mine/scenario.toml", "seeds": 1, "growth_pct": 100, "clearing_min": 3}
+    keys["alternatives"] = changes | {"own": {"control.strategy": "Idle"}}
+    study = controller.alternatives(keys, overrides={"steps": 1}, strategies=Idle, jobs=1)
+    assert study.table["not_ranked"].fillna("").tolist() == ["", "other vehicles", "other vehicles", ""]
+    assert study.by_growth["vehicles"][4] > 1.5 * study.by_growth["vehicles"][0]
+    said = " ".join(study.summary["warnings"])
+    assert "not empty in 2 of 2 runs of 'blocked'." in said and "'own' gave the base's very figures" in said
+
+
+def test_the_small_form_of_the_how_to(tmp_path, monkeypatch):
+    text = (TESTS.parent / "docs/alternatives.md").read_text("utf-8")
+    study_file, command = (re.search(rf"```{kind}\n(.*?)```", text, re.DOTALL)[1] for kind in ("toml", "sh"))
+    if "i94" not in built_in_names():
+        study_file = study_file.replace('"i94"', '"freeway"')
+    monkeypatch.chdir(tmp_path)
+    Path("remedies.toml").write_text(study_file)
+    done = CliRunner().invoke(app, [*shlex.split(command)[3:], "--jobs", "1"])
+    assert done.exit_code == 0, done.exception
+    table = pd.read_csv("trial/alternatives.csv")
+    assert sorted(table["rank"].dropna().index) == list(range(7)) and table["vehicles"].nunique() == 1
+    assert table["vehicle_km_change_pct"].abs().max() < 0.5 and table["yearly_benefit_low"].notna().all()
+    assert "only a trial" in Path("trial/report.html").read_text("utf-8")
