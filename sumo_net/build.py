@@ -14,6 +14,7 @@ from sumo_net.support.writing import write_xml
 NET_FILE = "weave.net.xml"
 LANE_WIDTH_M = 3.2
 RAMP_SPEED_RATIO = 0.8
+_JUNCTION_M = 3.0  # as netconvert makes it at a plain gore
 # Along and away from the road, from a gore: a ramp that meets the freeway at a shallow angle.
 _RAMP_CURVE = ((0, 0), (30, 1.2), (60, 3.5), (100, 8.5), (140, 16), (180, 27), (220, 42))
 
@@ -103,8 +104,13 @@ class _Plan:
         first = self._stretch(f"weave{suffix}", [*design.on_ramp, *design.mainline], 0, weave_m)
         self._connect(on_ramp, first)
         off_ramp = self._ramp(f"off_ramp{suffix}", design.exiting, off_ramp_kmh, design.off_ramp_m, 1)
+        diverging = self._last.name
         self._connect(self._last, off_ramp)
         self._stretch(f"beyond{suffix}", design.going_on, weave_m, weave_m + design.beyond_m)
+        if set(design.exiting) & set(design.going_on):
+            # netconvert stretches the junction for as long as the two roads overlap, which would lengthen every trip.
+            for connection in self.connections.iterfind(f"connection[@from='{diverging}']"):
+                connection.set("length", str(_JUNCTION_M))
 
     def _stretch(self, name: str, lanes: Sequence[int], from_m: float, to_m: float) -> _Edge:
         """An edge, or one for each piece between the ends of solid lines. Returns the first."""
