@@ -117,7 +117,7 @@ def test_a_users_network_runs_from_their_counts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("config", "weaves"), [("i210/I210.sumocfg.xml", 9), ("multiramp/multiRamp.sumocfg", 2)]
+    ("config", "weaves"), [("i210/I210.sumocfg.xml", 10), ("multiramp/multiRamp.sumocfg", 2)]
 )
 def test_field_corridors_run_under_control_and_are_unchanged_by_watching(
     field_data, tmp_path, trips_in, config, weaves

@@ -1,10 +1,7 @@
 """A run takes every side from its section, so commands work on a weave whose ramps are at the median."""
 
-from dataclasses import replace
-
 import controller
-from sumo_net.find import survey
-from tests.sumo_net.test_lanes import ROADS, section_of
+from tests.sumo_net.test_lanes import ROADS
 
 NET = ROADS / "left-side.net.xml"
 
@@ -21,9 +18,7 @@ class BypassAndMerge(controller.Strategy):
             vehicle.change_now("left")
 
 
-def test_vehicles_bypass_and_merge_away_from_the_ramps(tmp_path, monkeypatch):
-    found = replace(survey(NET), sections=[section_of(NET)])  # the finder rules this kind out
-    monkeypatch.setattr("scenarios.traffic.survey_users", lambda *_: found)
+def test_vehicles_bypass_and_merge_away_from_the_ramps(tmp_path):
     overrides = {"steps": 8, "road.net": str(NET), "demand.scale": 0.3}
     run = controller.run(
         "steady", tmp_path / "run", overrides=overrides, strategy=BypassAndMerge, report=False
