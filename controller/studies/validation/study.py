@@ -176,6 +176,8 @@ def _conditions(bench: Bench) -> dict[str, dict[str, Any]]:
         for length_m in (max(road.weave_length_m / 2, 50), min(road.weave_length_m * 2, 2500)):
             if length_m != road.weave_length_m:
                 conditions[f"weave of {length_m:.0f} m"] = {"road.weave_length_m": length_m}
+    if "lanechange.duration" in bench.plan.inputs.argument_options:  # which SUMO refuses with sublanes
+        return conditions
     other_model = "SL2015" if bench.steady.sumo.lane_change_model == "LC2013" else "LC2013"
     return conditions | {other_model: {"sumo.lane_change_model": other_model}}
 
