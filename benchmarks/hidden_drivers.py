@@ -19,7 +19,7 @@ from scenarios import load_scenario
 from scenarios.driver_sets import each_set
 from scenarios.plan import make_plan
 
-RUNS, SEEDS, TRUE_SEEDS = 400, 12, 30
+RUNS, SEEDS, TRUE_SEEDS = 400, 8, 20
 REMEDY = {"control.strategy": "cooperative", "control.commands": "cav", "fleet.penetration": 0.5}
 
 

@@ -24,8 +24,9 @@ from scenarios.observed.observations import Floats
 
 ROUND = 8  # runs between two looks at the emulator, and the seeds of a trial
 _FIRST_RUNS, _ROUNDS_BEFORE_TRIAL = 24, 2
-# A trial ends the search if it passes with a speed error under this, which rises as the runs are spent.
-_GOAL_AT_FIRST, _GOAL_AT_LAST = 0.08, 0.14
+# A trial ends the search if it passes with a speed error under this, which rises as the runs are spent. Later sets
+# get more room, in which to differ.
+_GOAL_OF_FIRST_SET, _GOAL_OF_LATER_SETS, _GOAL_AT_LAST = 0.08, 0.115, 0.14
 _WORTH_OF_DIFFERING = 3.0  # in the unit of `misses`, for the greatest distance from earlier sets
 _PULL_TO_USUAL = 0.3
 _CHOICES = 300  # for each run of a round
@@ -106,7 +107,9 @@ def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
             float((runs.misses(results).mean(axis=0) ** 2).sum()),
         )
         trials.append(_Trial(not scored["passed"], misfit, family.values_at(best)))
-        goal = _GOAL_AT_FIRST + spent * (_GOAL_AT_LAST - _GOAL_AT_FIRST)
+        goal = np.interp(
+            spent, [0, 1], [_GOAL_OF_LATER_SETS if earlier else _GOAL_OF_FIRST_SET, _GOAL_AT_LAST]
+        )
         if scored["passed"] and (scored["speed_error"] or 0) <= goal:
             return trials[-1].values
 

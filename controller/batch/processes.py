@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
+from loky.backend.context import LokyContext
 
 from controller.batch.inputs import FileWatch
 from controller.batch.jobs import Reply, Request
@@ -74,8 +75,13 @@ class Processes:
         this_process = multiprocessing.current_process()
         was_daemon, this_process.daemon = this_process.daemon, False
         try:
+            # By its class, as scikit-learn's own copy of loky takes over the name.
             worker = ProcessPoolExecutor(
-                1, initializer=end_with_parent, initargs=(self._their_end,), env=_ENVIRONMENT
+                1,
+                context=LokyContext(),
+                initializer=end_with_parent,
+                initargs=(self._their_end,),
+                env=_ENVIRONMENT,
             )
             self._all.append(worker)
             return worker, worker.submit(answer, *arguments)
