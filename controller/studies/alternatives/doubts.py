@@ -36,7 +36,7 @@ def doubts_of(runs: pd.DataFrame, table: pd.DataFrame, clearing_min: float) -> I
         own, base = by_arm[name], by_arm[BASE]
         said = strategy_warnings(list(own["warnings"]), list(base["warnings"]))
         yield from (f"In {name!r}: {text}" for text in said)
-        if (own[HOURS].to_numpy() == base[HOURS].to_numpy()).all():
+        if not said and (own[HOURS].to_numpy() == base[HOURS].to_numpy()).all():
             yield f"{name!r} gave the base's very figures on every seed, so its change never reached the traffic."
         if pd.isna(rows[name]["not_ranked"]) and rows[BASE]["not_ranked"] != NOT_EMPTIED:
             yield from _unlike_trips(name, rows[name], rows[BASE])

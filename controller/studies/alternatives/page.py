@@ -133,14 +133,13 @@ def _speeds(study: Alternatives, page: Page) -> None:
 def _movements(study: Alternatives, page: Page) -> None:
     measures = [MEASURES[name] for name in DELAYS_BY_MOVEMENT if study.table[name].notna().any()]
     page.heading("Who gains and who loses")
-    losers = {
-        row["alternative"]: [one.in_a_sentence for one in measures if row[f"{change_of(one.name)}_low"] > 0]
+    losers = [
+        f"{' and '.join(who)} in {row['alternative']!r}"
         for row in study.rows()
-    }
-    if named := [
-        f"{name!r} adds delay for {' and '.join(who)} traffic" for name, who in losers.items() if who
-    ]:
-        page.text(f"By more than chance, {'; '.join(named)}.")
+        if (who := [one.in_a_sentence for one in measures if row[f"{change_of(one.name)}_low"] > 0])
+    ]
+    if losers:
+        page.text(f"These movements lose time by more than chance: {'; '.join(losers)}.")
     elif len(study.summary["seeds"]) > 1:
         page.text("These seeds show no movement that loses by more than chance.")
     page.table(_with_changes(study, measures, [f"{one.brief}, s" for one in measures]))

@@ -1,6 +1,5 @@
 """A study of alternatives as it is stored, and its findings in words and tables."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
@@ -149,8 +148,12 @@ class Alternatives(Result):
             cells = [row["alternative"], rank_of(row), number(row[HOURS], HOURS_SPEC)]
             cells += self._change(row, "hours_saved", HOURS_SPEC)
             if has_money:
-                money = (float(f"{row[f'yearly_benefit{end}']:.3g}") for end in ("", "_low", "_high"))
-                cells.append(MISSING if row["alternative"] == BASE else with_interval(*money, spec=",.0f"))
+                mean, low, high = (
+                    float(f"{row[f'yearly_benefit{end}']:.3g}") for end in ("", "_low", "_high")
+                )
+                cells.append(
+                    MISSING if row["alternative"] == BASE else with_interval(mean, low, high, ",.0f")
+                )
             rows.append(cells)
         return Table(header, rows)
 
@@ -178,10 +181,11 @@ class Alternatives(Result):
         name = best["alternative"]
         if not (others and exists(others[0]["rank"])) and (name == BASE or not exists(best["rank"])):
             return "No alternative can be ranked against doing nothing."
+        unsure = "" if self._has_clear_winner(0) else ", though that is not certain"
         if name == BASE or best["hours_saved"] <= 0:
-            return "No ranked alternative takes less time than doing nothing."
+            return f"No ranked alternative takes less time than doing nothing{unsure}."
         text = (
-            f"{name!r} comes first. Against doing nothing, it saves {interval_in(best, 'hours_saved', HOURS_SPEC)} "
+            f"{name!r} comes first{unsure}. Against doing nothing, it saves {interval_in(best, 'hours_saved', HOURS_SPEC)} "
             f"vehicle-hours, and changes delay by {interval_in(best, change_of('delay_s'), CHANGE, '%')}."
         )
         if self.has_sets:
@@ -190,15 +194,15 @@ class Alternatives(Result):
 
     def doubts(self, growth_pct: float) -> Iterator[str]:
         """Where chance or the drivers decide the order, and what has no place in it."""
-        pairs = self.pairs[self.pairs["growth_pct"] == growth_pct].astype(
-            dict.fromkeys(_PAIR_COLUMNS[-2:], bool)
-        )
+        pairs = self._pairs(growth_pct)
         depends, seeds = pairs["depends_on_drivers"], len(self.summary["seeds"])
         alike = pairs[~pairs["told_apart"] & ~depends]
         if len(alike) and seeds > 1:
-            yield f"On {seeds} seeds, these cannot be told apart: {_listed(alike, 'from')}."
+            yield f"On {seeds} seeds, these cannot be told apart: {'; '.join(map(quoted, _groups(alike)))}."
         if depends.any():
-            yield f"The order depends on the drivers for {_listed(pairs[depends], 'against')}."
+            seconds = pairs[depends].groupby("first", sort=False)["second"]
+            listed = "; ".join(f"{first!r} against {quoted(list(others))}" for first, others in seconds)
+            yield f"The order depends on the drivers for {listed}."
         if alike["sets_reversed"].any():
             yield "Some that cannot be told apart also swap places from one set of drivers to another."
         if len(pairs) and alike.empty and not depends.any():
@@ -217,9 +221,17 @@ class Alternatives(Result):
         if not then:
             return f"{start}nothing can be ranked."
         order = "the same" if then == today else ", ".join(map(repr, then))
-        pairs = self.pairs[(self.pairs["growth_pct"] == growth_pct) & (self.pairs["first"] == then[0])]
-        is_clear = (pairs["told_apart"] & ~pairs["depends_on_drivers"].astype(bool)).all()
-        return f"{start}the order is {order}{'' if is_clear else ', but the first place is not certain'}."
+        unsure = "" if self._has_clear_winner(growth_pct) else ", but the first place is not certain"
+        return f"{start}the order is {order}{unsure}."
+
+    def _pairs(self, growth_pct: float) -> pd.DataFrame:
+        pairs = self.pairs[self.pairs["growth_pct"] == growth_pct]
+        return pairs.astype({"told_apart": bool, "depends_on_drivers": bool})
+
+    def _has_clear_winner(self, growth_pct: float) -> bool:
+        pairs = self._pairs(growth_pct)
+        own = pairs[pairs["first"] == self.rows(growth_pct)[0]["alternative"]]
+        return bool((own["told_apart"] & ~own["depends_on_drivers"]).all())
 
 
 def calibration(sets: list[Drivers]) -> str:
@@ -256,9 +268,14 @@ def range_in(row: Row, name: str) -> list[float]:
     return [row[f"{name}_range_low"], row[f"{name}_range_high"]]
 
 
-def _listed(pairs: pd.DataFrame, joint: str) -> str:
-    """Such as 'a' from 'b' and 'c'; 'b' from 'c'."""
-    seconds = defaultdict(list)
-    for first, second in zip(pairs["first"], pairs["second"], strict=True):
-        seconds[first].append(second)
-    return "; ".join(f"{first!r} {joint} {quoted(others)}" for first, others in seconds.items())
+def _groups(pairs: pd.DataFrame) -> list[list[str]]:
+    """A few groups that hold every one of these pairs, and no other pair."""
+    listed = list(zip(pairs["first"], pairs["second"], strict=True))
+    linked, groups = set(map(frozenset, listed)), list[list[str]]()
+    for pair in listed:
+        if not any({*pair} <= {*group} for group in groups):
+            groups.append(group := list(pair))
+            for _, name in listed:
+                if all({name, other} in linked for other in group):
+                    group.append(name)
+    return groups

@@ -195,5 +195,8 @@ def _maps(runs: pd.DataFrame) -> Maps:
     ]
     off_mean = (base[HOURS] - base[HOURS].mean()).abs()[base["pictures"].notna()]
     seed = int(base["seed"][off_mean.idxmin()])
-    shown = pictured[pictured["seed"] == seed].set_index("alternative")
-    return {"seed": seed, "pictures": shown["pictures"].to_dict(), "sections": shown["sections"].to_dict()}
+    shown = pictured[pictured["seed"] == seed]
+    pictures, sections = (
+        dict(zip(shown["alternative"], shown[name], strict=True)) for name in ("pictures", "sections")
+    )
+    return {"seed": seed, "pictures": pictures, "sections": sections}

@@ -106,7 +106,7 @@ def test_on_a_users_configuration_with_growth_a_diversion_a_blockage_and_their_o
     assert study.table["not_ranked"].fillna("").tolist() == ["", "other vehicles", "other vehicles", ""]
     assert study.by_growth["vehicles"][4] > 1.5 * study.by_growth["vehicles"][0]
     said = " ".join(study.summary["warnings"])
-    assert "not empty in 2 of 2 runs of 'blocked'." in said and "'own' gave the base's very figures" in said
+    assert "not empty in 2 of 2 runs of 'blocked'." in said and "The strategy Idle gave no command" in said
 
 
 def test_the_small_form_of_the_how_to(tmp_path, monkeypatch):

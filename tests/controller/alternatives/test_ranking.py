@@ -7,7 +7,7 @@ from scipy import stats
 
 from controller.studies.alternatives.doubts import doubts_of
 from controller.studies.alternatives.ranking import Ranking
-from controller.studies.alternatives.result import calibration
+from controller.studies.alternatives.result import _groups, calibration
 from controller.studies.alternatives.runs import FIGURES
 from controller.studies.alternatives.study_file import Terms
 
@@ -101,3 +101,8 @@ def test_less_delay_with_more_time_ranks_last_and_is_explained(figures, said):
 )
 def test_the_calibration_is_told_as_it_is(fits, said):
     assert said in calibration([{"passed": passed, "other_site": site} for passed, site in fits])
+
+
+def test_groups_hold_just_the_pairs_that_cannot_be_told_apart():
+    pairs = pd.DataFrame(map(list, ["ab", "ac", "bc", "cd", "ae"]), columns=["first", "second"])
+    assert _groups(pairs) == [list("abc"), list("cd"), list("ae")]
