@@ -25,7 +25,7 @@ from sumo_net.design import ENTRY_M
 from sumo_net.options import read_config
 from sumo_net.support.errors import InputError
 
-SMALL_STEPS = 4
+SMALL_STEPS = 2
 # What all arms share, by key or by table, and why.
 _SHARED = {
     **dict.fromkeys(

@@ -185,8 +185,9 @@ class Alternatives(Result):
         if name == BASE or best["hours_saved"] <= 0:
             return f"No ranked alternative takes less time than doing nothing{unsure}."
         text = (
-            f"{name!r} comes first{unsure}. Against doing nothing, it saves {interval_in(best, 'hours_saved', HOURS_SPEC)} "
-            f"vehicle-hours, and changes delay by {interval_in(best, change_of('delay_s'), CHANGE, '%')}."
+            f"{name!r} comes first{unsure}. Against doing nothing, it saves "
+            f"{interval_in(best, 'hours_saved', HOURS_SPEC)} vehicle-hours, "
+            f"and changes delay by {interval_in(best, change_of('delay_s'), CHANGE, '%')}."
         )
         if self.has_sets:
             text += f" Over the sets of drivers, it saves {span(range_in(best, 'hours_saved'), HOURS_SPEC)}."

@@ -25,7 +25,7 @@ from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
 
 SMALL_SEEDS, PICTURED_SEEDS, LEAST_CLEARING_MIN = 2, 3, 60
-_TRIAL = "This is only a trial, of the first minutes under one set of drivers. Do not decide by it."
+_TRIAL = "This is only a trial, of the first steps under one set of drivers. Do not decide by it."
 
 
 def alternatives(

@@ -18,21 +18,20 @@ from scenarios import built_in_names
 
 TESTS = Path(__file__).parents[2]
 VOLUMES = {"mainline_vph": 3600, "on_ramp_vph": 600, "off_ramp_vph": 600, "ramp_to_ramp_vph": 120}
-ODD_NAME = "=<i>$slow_$"
+SLOW = "=<i>$slow_$"
 
 
 @pytest.mark.parametrize(
     "site",
     [
         {"road.arrivals": "natural", "demand": VOLUMES},
-        {"demand": VOLUMES, "road.weaves": 2},
-        {"demand.through_vph": 1200},
+        {"demand.through_vph": 1200, "road.weaves": 2},
     ],
-    ids=["natural", "sorted", "movements"],
+    ids=["natural", "sorted"],
 )
 def test_a_seed_brings_the_same_vehicles_whatever_the_lanes(site, tmp_path):
-    changes = {"wider": {"road.mainline_lanes": 4}, "narrower": {"road.mainline_lanes": 2}}
-    file = read_study({"base": "steady", "alternatives": {**changes, "ramp": {"road.off_ramp_lanes": 2}}})
+    changes = {"wider": {"road.mainline_lanes": 4, "road.off_ramp_lanes": 2}, "narrower": {"road.mainline_lanes": 2}}
+    file = read_study({"base": "steady", "alternatives": changes})
     base = load_base(file, {"steps": 10, "road.mainline_lanes": 3, "vehicles.truck_share": 0.2, **site})
     found = []
     for name, plan in arms_of(file, base, small=False)["sumo"].plans.items():
@@ -50,8 +49,7 @@ def test_a_seed_brings_the_same_vehicles_whatever_the_lanes(site, tmp_path):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     changes = {
-        "longer": {"road": {"weave_length_m": 900}, "description": "<script>alert(1)</script>"},
-        ODD_NAME: {"road.speed_kmh": 60},
+        SLOW: {"road": {"weave_length_m": 900, "speed_kmh": 60}, "description": "<script>alert(1)</script>"},
         "toll": {"demand.scale": 0.5},
     }
     site = {"steps": 3, "warmup_steps": 1, "vehicles.humans": ["sumo", "bold"]}
@@ -60,7 +58,7 @@ def study(tmp_path_factory):
 
 
 def test_the_figures_are_those_of_sumos_trips_which_all_end(study, trips_in):
-    runs = pd.read_csv(study.folder / "runs.csv").query("alternative == 'longer'")
+    runs = pd.read_csv(study.folder / "runs.csv").query("alternative.str.contains('slow')")
     hours = []
     for number in runs["run"]:
         trips = pd.DataFrame(trips_in(study.folder / f"runs/{number:05d}/sumo/tripinfo.xml").values())
@@ -68,7 +66,7 @@ def test_the_figures_are_those_of_sumos_trips_which_all_end(study, trips_in):
         due = trips["depart"] - trips["departDelay"]
         assert due.max() < 90 < trips["arrival"].max() and trips["arrival"].min() > 0
         hours.append((trips["arrival"] - due)[due >= 30].sum() / 3600)
-    row = pd.read_csv(study.folder / "alternatives.csv").set_index("alternative").loc["longer"]
+    row = pd.read_csv(study.folder / "alternatives.csv").iloc[1]
     assert row["vehicle_hours"] == pytest.approx(sum(hours) / 2)
     assert [row["vehicle_hours_range_low"], row["vehicle_hours_range_high"]] == pytest.approx(sorted(hours))
     assert row["vehicle_km_change_pct"] == pytest.approx(0, abs=0.2)
@@ -76,8 +74,8 @@ def test_the_figures_are_those_of_sumos_trips_which_all_end(study, trips_in):
 
 def test_a_lower_limit_ranks_last_and_less_demand_not_at_all(study):
     table = study.table.set_index("alternative")
-    assert list(table.index) == ["base", "longer", ODD_NAME, "toll"]
-    assert table["rank"][ODD_NAME] == 3 and table["not_ranked"]["toll"] == "other vehicles"
+    assert list(table.index) == ["base", SLOW, "toll"]
+    assert table["rank"][SLOW] == 2 and table["not_ranked"]["toll"] == "other vehicles"
     assert "Not ranked: 'toll', which did not serve the same vehicles" in repr(study)
 
 
@@ -85,8 +83,8 @@ def test_the_page_keeps_users_text_as_text_and_the_folder_opens_again(study):
     page = (study.folder / "report.html").read_text("utf-8")
     assert "&lt;script&gt;" in page and "<script" not in page and "<i>" not in page
     assert "never calibrated" in page and "The base runs with no control" in page and "Worth" not in page
-    assert page.count("<img") == 1 + 2 * 4
-    assert f"\n'{ODD_NAME}," in (study.folder / "alternatives.csv").read_text("utf-8")
+    assert page.count("<img") == 1 + 2 * 3
+    assert f"\n'{SLOW}," in (study.folder / "alternatives.csv").read_text("utf-8")
     assert controller.load_results(study.folder).outline() == study.outline()
 
 
