@@ -46,7 +46,8 @@ def traffic_figures(record: SectionRecord, clock: Clock) -> TrafficFigures:
     measured_s, length_m = len(vehicle_s) * clock.interval_s, record.section.length_m
     time_s, metres, jammed = float(vehicle_s.sum()), float(vehicle_m.sum()), jammed_steps(record, clock)
     last = max(1, round(LASTING_JAM_S / clock.interval_s))
-    over_capacity = bool(record.standstill or (len(jammed) >= last and jammed[-last:].all()))
+    is_cut_off = clock.demand_steps is None  # a run that goes on until the road is empty has all its delay
+    over_capacity = bool(record.standstill or (is_cut_off and len(jammed) >= last and jammed[-last:].all()))
     figures: TrafficFigures = {
         "speed_kmh": 3.6 * metres / time_s if time_s else None,
         "density_veh_km_lane": None,

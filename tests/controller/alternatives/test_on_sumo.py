@@ -30,7 +30,10 @@ SLOW = "=<i>$slow_$"
     ids=["natural", "sorted"],
 )
 def test_a_seed_brings_the_same_vehicles_whatever_the_lanes(site, tmp_path):
-    changes = {"wider": {"road.mainline_lanes": 4, "road.off_ramp_lanes": 2}, "narrower": {"road.mainline_lanes": 2}}
+    changes = {
+        "wider": {"road.mainline_lanes": 4, "road.off_ramp_lanes": 2},
+        "narrower": {"road.mainline_lanes": 2},
+    }
     file = read_study({"base": "steady", "alternatives": changes})
     base = load_base(file, {"steps": 10, "road.mainline_lanes": 3, "vehicles.truck_share": 0.2, **site})
     found = []
