@@ -4,7 +4,7 @@ A strategy sees what a roadside unit could, and gives commands to the vehicles t
 SUMO: the co-simulation carries the commands out safely, and frees every vehicle in time for its exit.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -138,9 +138,7 @@ class Section(Protocol):
     length_m: float  # from the merge gore to the diverge gore
     approach_m: float  # how far before the merge gore mainline vehicles are announced
     mainline_lanes: int
-    weaving: Mapping[
-        str, int
-    ]  # the movements that weave here, each with the fewest lane changes that it needs
+    weaving: dict[str, int]  # the movements that weave here, each with the fewest changes that it needs
     has_game: (
         bool  # whether through vehicles can stay or bypass: not on a collector road or a two-sided weave
     )
