@@ -178,9 +178,8 @@ class _Plan:
         }
         if length_m:
             attributes["length"] = f"{length_m:.2f}"
-        if len(lanes) >= min(
-            design.mainline_lanes, len(design.going_on)
-        ):  # or it might pass for the mainline
+        # A ramp this wide might pass for the mainline.
+        if len(lanes) >= min(design.mainline_lanes, len(design.going_on)):
             attributes["type"] = RAMP_TYPE
         SubElement(self.edges, "edge", attributes)
         return edge

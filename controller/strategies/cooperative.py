@@ -91,9 +91,8 @@ class Cooperative(Game):
     def on_start(self, section: Section) -> None:
         super().on_start(section)
         self._places, self._outlook, self._stretches = Places(), Outlook(), stretches(section.length_m)
-        if changes := section.weaving.get(
-            "ramp_to_ramp"
-        ):  # it enters, and needs room for its other changes too
+        # On a two-sided weave it enters, and needs room for its other changes too.
+        if changes := section.weaving.get("ramp_to_ramp"):
             left_m = max(section.length_m - (changes - 1) * ROOM_M, 1.0)
             self._stretches["ramp_to_ramp"] = stretches(left_m)["enter"]
 
