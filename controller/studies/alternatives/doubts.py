@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from controller.measures import MEASURES, TOTALLED
+from controller.report.text import number
 from controller.studies.alternatives.ranking import HOURS, NOT_EMPTIED, change_of
 from controller.studies.alternatives.study_file import BASE
 from controller.studies.run_warnings import strategy_warnings, wording
@@ -74,8 +75,9 @@ def _unlike_trips(name: str, own: Mapping[Any, Any], base: Mapping[Any, Any]) ->
         )
     elif abs(saved - less_delay) > _OTHER_FREE_TIME * base[HOURS]:
         yield (
-            f"In {name!r}, delay changes by {-less_delay:+.1f} vehicle-hours, but the time of all trips by "
-            f"{-saved:+.1f}. Delay is measured against the limit in force, and misses the time that a lower one costs."
+            f"In {name!r}, vehicle-hours change by {number(-saved / base[HOURS], '+.1%')}, but delay explains "
+            f"{number(-less_delay / base[HOURS], '+.1%')}. It is measured against the limit in force, and these "
+            "trips meet other limits than the base's."
         )
 
 
