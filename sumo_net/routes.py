@@ -51,23 +51,21 @@ class Flows:
     def without_weaving(self, natural: bool, section: Section | None = None) -> "Flows":
         """What the movements become when vehicles swap destinations, so that the fewest have to change lane.
 
-        Each entry and each exit keeps its flow. Only on the paper's kind of weave, which is the default, do all
-        entering and exiting vehicles swap, even where there are more of one than of the other.
+        Each entry and each exit keeps its flow.
         """
-        joined, left = self.enter, self.exit
         if section and section.is_two_sided:
             onward = self.mainline(section.mainline_lanes) - self.exit
             moved = np.minimum(self.ramp_to_ramp, onward)
             staying = self.scaled(1 - moved / np.maximum(onward, _NONE_VPH))
             ramps = {"enter": self.enter + moved, "exit": self.exit + moved}
             return replace(staying, **ramps, ramp_to_ramp=self.ramp_to_ramp - moved)
-        if section and not (section.is_simple and section.has_game):
-            joined = left = np.minimum(self.enter, self.exit)
-        ramps = {"enter": self.enter - joined, "exit": self.exit - left}
-        swapped = replace(self, **ramps, ramp_to_ramp=self.ramp_to_ramp + joined)
+        pairs = np.minimum(self.enter, self.exit)
+        swapped = replace(
+            self, enter=self.enter - pairs, exit=self.exit - pairs, ramp_to_ramp=self.ramp_to_ramp + pairs
+        )
         if natural:
-            return replace(swapped, through=self.through + left)
-        return replace(swapped, lane2=self.lane2 + left)
+            return replace(swapped, through=self.through + pairs)
+        return replace(swapped, lane2=self.lane2 + pairs)
 
 
 class Trip(NamedTuple):

@@ -24,6 +24,19 @@ class Correction(NamedTuple):
     sentence: str
 
 
+def _ramps_may_differ(run: Flat) -> bool:
+    demand = {key.split(".")[2]: value for key, value in run.items() if key.startswith("scenario.demand.")}
+    entering, exiting, _ = demand.get("shares", [1, 1, 1])
+    varies = (
+        "counts" in demand
+        or demand.get("waves")
+        or any(
+            change.keys() & {"shares", "on_ramp_vph", "off_ramp_vph"} for change in demand.get("changes", [])
+        )
+    )
+    return bool(varies) or entering != exiting or demand.get("on_ramp_vph") != demand.get("off_ramp_vph")
+
+
 CORRECTIONS = (
     Correction(
         "0.3.0",
@@ -34,6 +47,11 @@ CORRECTIONS = (
         ),
         "On natural arrivals, exiting drivers had their look-ahead (lcStrategic) raised to 2 for the whole trip, "
         "which worsened the traffic with no control and flattered control.",
+    ),
+    Correction(
+        "0.4.0",
+        lambda run: run.get("scenario.demand.weaving") is False and _ramps_may_differ(run),
+        "With demand.weaving = false, the off-ramp got the on-ramp's flow and not its own, which moved the floor.",
     ),
 )
 UNKNOWN_RELEASE = "of an earlier release"

@@ -71,11 +71,12 @@ def test_without_weaving_the_same_vehicles_swap_destinations(tmp_path):
         assert {name: v.get(key) for name, v in usual.items()} == {
             name: v.get(key) for name, v in floor.items()
         }
-    assert {(v["edges"][0], v["edges"][-1]) for v in floor.values()} == {
-        ("entry", "beyond"),
-        ("on_ramp", "off_ramp"),
-    }
-    assert not plan.flows.enter.any() and not plan.flows.exit.any()
+    # 700 veh/h would enter and 500 exit, so 200 must still enter, and the off-ramp keeps its 700.
+    counted = Counter((v["edges"][0], v["edges"][-1]) for v in floor.values())
+    assert counted["entry", "off_ramp"] == 0
+    for route, mean in ((("on_ramp", "beyond"), 200), (("on_ramp", "off_ramp"), 700)):
+        assert abs(counted[route] - mean) < 3.5 * mean**0.5
+    assert plan.flows.enter == pytest.approx(200) and not plan.flows.exit.any()
 
 
 def test_cruise_control_goes_to_the_controllers_cavs_and_leaves_speed_factors_alone(tmp_path):
