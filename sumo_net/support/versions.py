@@ -5,7 +5,7 @@ import importlib.metadata
 import re
 
 # As in pyproject.toml. A checkout may be newer than what pip recorded, and its results must not pass for old ones.
-RELEASE = "0.3.0"
+RELEASE = "0.4.0"
 
 
 def package_version(package: str) -> str:

@@ -65,8 +65,9 @@ def test_volumes_and_trucks_come_as_typed(tmp_path):
 
 
 def test_without_weaving_the_same_vehicles_swap_destinations(tmp_path):
-    _, usual = write(tmp_path / "usual", {})
-    plan, floor = write(tmp_path / "floor", {"demand.weaving": False})
+    hour = {"steps": 120, "demand": {"on_ramp_vph": 900, "off_ramp_vph": 700, "ramp_to_ramp_vph": 200}}
+    _, usual = write(tmp_path / "usual", hour)
+    plan, floor = write(tmp_path / "floor", hour | {"demand.weaving": False})
     for key in ("depart", "departLane", "vClass"):
         assert {name: v.get(key) for name, v in usual.items()} == {
             name: v.get(key) for name, v in floor.items()
