@@ -40,6 +40,7 @@ class RunOptions(TypedDict, total=False):
     gui: bool
     replay: bool  # record the busiest minutes' positions
     pictures: bool  # record speeds by place, and lane changes; by default, where the run is kept
+    far_upstream: bool  # those speeds cover the road before the approach too
     observers: Sequence[Callable[[SectionRecord], Observer]]  # each makes one for a section
     progress: Callable[[int, int], None]  # is told the intervals done, and of how many
     made_as: type[RunResult]  # a subclass that the result is to have
@@ -134,7 +135,9 @@ class _Run:
             scene.record.observers.append(Queues(scene, plan.layout))
         for scene in scenes[:MAX_SECTIONS]:
             if options["pictures"]:
-                scene.record.observers.append(Pictures(scene))
+                scene.record.observers.append(pictures := Pictures(scene))
+                if options.get("far_upstream"):
+                    pictures.look_far_upstream(plan.layout)
             if options.get("replay"):
                 scene.record.observers.append(Tracks(scene))
         return sections

@@ -13,11 +13,13 @@ import pandas as pd
 from controller.cosim.observer import Observer
 from controller.cosim.results.fields import Replay
 from controller.cosim.results.run_result import RunResult
+from controller.cosim.sensing.queues import freeway_before
 from controller.cosim.sensing.scene import Scene
-from sumo_net.sections import AUXILIARY, Lane, Stretch
+from scenarios.plan import Layout
+from sumo_net.sections import AUXILIARY, LANE_1, Lane, Stretch
 
 CELL_M = 50.0
-UPSTREAM_M = 600.0
+UPSTREAM_M, FAR_UPSTREAM_M = 600.0, 5000.0
 LOOKS_AN_INTERVAL = 3
 MAX_COLUMNS = 240  # a longer run pools its steps, so that the table stays small
 SPEED_COLUMNS = ["section", "step", "lane", "position_m", "speed_kmh"]
@@ -46,6 +48,15 @@ class Pictures(Observer):
         self._on_lane: dict[str, tuple[str, ...]] = {lane: () for lane, _, _ in self._weave}
         self._rows: dict[str, int] = {}
         self._changes: list[tuple[str, int, float, int, int]] = []
+
+    def look_far_upstream(self, layout: Layout) -> None:
+        """Take in the freeway before the approach too. Its lanes are simply numbered from the verge."""
+        section = self._record.section
+        pieces = [one for one in freeway_before(section, layout) if one.end_m > -FAR_UPSTREAM_M]
+        self._from_m = max(-FAR_UPSTREAM_M, pieces[-1].start_m)
+        for piece in pieces[len(section.approach) + len(section.weave) :]:
+            lanes = enumerate(layout.net.getEdge(piece.edge).getLanes(), start=LANE_1)
+            self._in_view += [(lane.getID(), number, piece.start_m) for number, lane in lanes]
 
     def watch(self, now: float, step: int) -> None:
         on_lane, seen = self._sumo.lane.getLastStepVehicleIDs, self._on_lane

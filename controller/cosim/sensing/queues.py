@@ -14,7 +14,7 @@ from controller.measures import JAM_SPEED_RATIO
 from scenarios.plan import Layout
 from sumo_net.chains import Way
 from sumo_net.find import Net
-from sumo_net.sections import Edge, Stretch, links
+from sumo_net.sections import Edge, Section, Stretch, links
 
 LOOK_EVERY_S = 15.0
 FEWEST_VEHICLES = 5
@@ -28,11 +28,9 @@ class Queues(Observer):
 
     def __init__(self, scene: Scene, layout: Layout) -> None:
         section, net, self._record = scene.section, layout.net, scene.record
-        freeway = _back_from(net, [*section.approach, *section.weave], through_junctions=True)
-        ramp = _back_from(net, [section.entrance], through_junctions=False)
         self._ways = layout.ways_to(section)
-        freeway, ramp = _driven(freeway, self._ways[0]), _driven(ramp, self._ways[1])
-        self._freeway = _Road(scene.sumo, freeway, -section.approach_m)
+        ramp = _driven(_back_from(net, [section.entrance], through_junctions=False), self._ways[1])
+        self._freeway = _Road(scene.sumo, freeway_before(section, layout), -section.approach_m)
         self._ramp = _Road(scene.sumo, ramp, ramp[-1].start_m)
         self._next_look_s = scene.clock.measured_from_s
 
@@ -61,6 +59,12 @@ class _Piece(NamedTuple):
     end_m: float
     slow_ms: float
     unused_m: float = 0.0  # at its start
+
+
+def freeway_before(section: Section, layout: Layout) -> list[_Piece]:
+    """From the diverge gore back to where its traffic starts."""
+    pieces = _back_from(layout.net, [*section.approach, *section.weave], through_junctions=True)
+    return _driven(pieces, layout.ways_to(section)[0])
 
 
 def _driven(pieces: list[_Piece], way: Way | None) -> list[_Piece]:

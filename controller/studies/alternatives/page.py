@@ -162,6 +162,10 @@ def _at_least(row: Row, measure: Measure) -> str:
 
 def _side_effects(study: Alternatives, page: Page) -> None:
     page.heading("Fuel, emissions and conflicts")
+    if (measured := study.summary["device_seeds"]) < (seeds := len(study.summary["seeds"])):
+        page.text(
+            f"These figures rest on only {measured} of the {seeds} seeds, and all others on every seed."
+        )
     for names in (_EMITTED, _ROUGHNESS):
         measures = [MEASURES[name].shown() for name in names]
         page.table(_with_changes(study, measures, [one.heading(short=True) for one in measures]))

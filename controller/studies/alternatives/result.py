@@ -60,6 +60,7 @@ class StudySummary(TypedDict):
     site_description: str
     question: str
     seeds: list[int]
+    device_seeds: int  # so many of them, the first, measured fuel, emissions and conflicts
     growth_pct: list[float]
     value_of_time: float | None
     days_per_year: float | None

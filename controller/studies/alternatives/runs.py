@@ -44,7 +44,7 @@ def run_arm(
     plan = make_plan(scenario)
     interval_s, is_pictured = plan.clock.interval_s, scenario.seed < pictured_below
     plan = plan.until_empty(math.ceil(60 * clearing_min / interval_s))
-    run = run_on_sumo(plan, folder, pictures=is_pictured)
+    run = run_on_sumo(plan, folder, pictures=is_pictured, far_upstream=True)
     summary, shown = run.summary, None
     if is_pictured:
         whole = replace(run, scenario=run.scenario.model_copy(update={"steps": plan.clock.steps}))

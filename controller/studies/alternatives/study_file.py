@@ -27,6 +27,7 @@ class Terms(Settings):
     base: str = Field(min_length=1)
     question: str = Field(default="", max_length=MAX_TEXT)
     seeds: int = Field(default=10, ge=1, le=10_000)
+    device_seeds: int | None = Field(default=None, ge=1)
     growth_pct: OneOrMore[Annotated[float, Field(gt=-100, le=300)]] = Field(default=[], max_length=10)
     value_of_time: float | None = Field(default=None, gt=0, le=1e9)
     days_per_year: float | None = Field(default=None, gt=0, le=366)

@@ -123,3 +123,14 @@ def test_the_small_form_of_the_how_to(tmp_path, monkeypatch):
     assert sorted(table["rank"].dropna().index) == list(range(7)) and table["vehicles"].nunique() == 1
     assert table["vehicle_km_change_pct"].abs().max() < 0.5 and table["yearly_benefit_low"].notna().all()
     assert "only a trial" in Path("trial/report.html").read_text("utf-8")
+
+
+def test_devices_on_some_seeds_and_maps_of_the_whole_road(tmp_path):
+    keys = {"base": "steady", "seeds": 2, "device_seeds": 1, "alternatives": {"a": {"road.speed_kmh": 90}}}
+    site = {"steps": 1, "road.upstream_length_m": 1500}
+    study = controller.alternatives(keys, tmp_path, overrides=site, jobs=1, report=False)
+    runs, row = pd.read_csv(tmp_path / "runs.csv"), study.table.iloc[1]
+    first, second = runs["co2_kg"].dropna()
+    assert row["co2_kg_change_pct"] == pytest.approx(100 * (second / first - 1), rel=1e-4)
+    assert pd.isna(row["co2_kg_low"]) and pd.notna(row["vehicle_hours_low"])
+    assert study.maps["pictures"]["a"][0]["from_m"] == pytest.approx(-1500, abs=50)
