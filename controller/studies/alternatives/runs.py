@@ -15,6 +15,7 @@ from controller.cosim.simulator.launch import TRIPS_FILE
 from controller.measures import DELAYS_BY_MOVEMENT, TOTALLED, measures_of
 from controller.report.pictures import picture_of
 from controller.studies.single import run_on_sumo
+from scenarios.load import load_scenario
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from sumo_net.options import to_seconds
@@ -35,13 +36,17 @@ _COLUMNS = 80
 
 @batch_task("alternatives")
 def run_arm(
-    scenario: Scenario, folder: Path | None, clearing_min: float, pictured_below: int = 0
+    scenario: Scenario,
+    folder: Path | None,
+    clearing_min: float,
+    pictured_below: int = 0,
+    devices_below: float = math.inf,
 ) -> dict[str, Any]:
-    """Speeds are recorded on the seeds below `pictured_below`, as that slows a run."""
+    """Speeds are recorded only on the seeds below `pictured_below`, and likewise for devices, as they slow a run."""
     if folder is None:
         with tempfile.TemporaryDirectory(prefix="sumo-weave-") as scratch:
-            return run_arm(scenario, Path(scratch), clearing_min, pictured_below)
-    plan = make_plan(scenario)
+            return run_arm(scenario, Path(scratch), clearing_min, pictured_below, devices_below)
+    plan = make_plan(load_scenario(scenario, {"sumo.devices": scenario.seed < devices_below}))
     interval_s, is_pictured = plan.clock.interval_s, scenario.seed < pictured_below
     plan = plan.until_empty(math.ceil(60 * clearing_min / interval_s))
     run = run_on_sumo(plan, folder, pictures=is_pictured, far_upstream=True)

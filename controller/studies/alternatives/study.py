@@ -18,7 +18,7 @@ from controller.studies.alternatives.runs import run_arm
 from controller.studies.alternatives.study_file import BASE, Alternative, StudyFile, StudySource, read_study
 from controller.studies.call import StudyCall
 from controller.studies.sets import DRIVERS, quoted, set_label, warnings_of_sets
-from scenarios.load import PATH_KEYS, load_scenario
+from scenarios.load import PATH_KEYS
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.units import Units
@@ -79,9 +79,8 @@ def _run_study(
     clock = first.plans[BASE].clock
     growths = list(dict.fromkeys([0.0, *(() if small else terms.growth_pct)]))
     clearing_min = terms.clearing_min or max(LEAST_CLEARING_MIN, clock.steps * clock.interval_s / 60)
-    device_seeds = min(seeds, terms.device_seeds or seeds)
     require_size(len(growths) * len(first.plans) * len(sets) * seeds)
-    jobs = list(_jobs(sets, growths, seeds, device_seeds, clearing_min))
+    jobs = list(_jobs(sets, growths, seeds, terms.device_seeds, clearing_min))
     outcomes = run_batch(jobs, folder, workers, keep=keep and folder is not None)
     require_success(outcomes)
     runs = pd.DataFrame(
@@ -106,7 +105,7 @@ def _run_study(
         "site_description": base.description,
         "question": terms.question,
         "seeds": runs["seed"].unique().tolist(),
-        "device_seeds": device_seeds,
+        "device_seeds": min(seeds, terms.device_seeds or seeds),
         "growth_pct": growths[1:],
         "value_of_time": terms.value_of_time,
         "days_per_year": terms.days_per_year,
@@ -140,7 +139,7 @@ def _run_study(
 
 
 def _jobs(
-    sets: dict[str, Arms], growths: list[float], seeds: int, device_seeds: int, clearing_min: float
+    sets: dict[str, Arms], growths: list[float], seeds: int, device_seeds: int | None, clearing_min: float
 ) -> Iterator[Job]:
     first = next(iter(sets.values()))
     for growth in growths:
@@ -151,9 +150,9 @@ def _jobs(
                 options = {"clearing_min": clearing_min}
                 if arms is first and not growth:
                     options["pictured_below"] = scenario.seed + PICTURED_SEEDS
-                for number, seeded in enumerate(replicate(scenario, seeds)):
-                    one = load_scenario(seeded, {"sumo.devices": number < device_seeds})
-                    yield Job(run_arm, one, labels, options)
+                if device_seeds:
+                    options["devices_below"] = scenario.seed + device_seeds
+                yield from (Job(run_arm, seeded, labels, options) for seeded in replicate(scenario, seeds))
 
 
 def _headed(table: pd.DataFrame, **labels: Any) -> pd.DataFrame:

@@ -126,9 +126,10 @@ def test_the_small_form_of_the_how_to(tmp_path, monkeypatch):
 
 
 def test_devices_on_some_seeds_and_maps_of_the_whole_road(tmp_path):
-    keys = {"base": "steady", "seeds": 2, "device_seeds": 1, "alternatives": {"a": {"road.speed_kmh": 90}}}
+    keys = {"base": "steady", "device_seeds": 1, "alternatives": {"a": {"road.speed_kmh": 90}}}
     site = {"steps": 1, "road.upstream_length_m": 1500}
-    study = controller.alternatives(keys, tmp_path, overrides=site, jobs=1, report=False)
+    for seeds in (1, 2):
+        study = controller.alternatives(keys, tmp_path, seeds=seeds, overrides=site, jobs=1, report=False)
     runs, row = pd.read_csv(tmp_path / "runs.csv"), study.table.iloc[1]
     first, second = runs["co2_kg"].dropna()
     assert row["co2_kg_change_pct"] == pytest.approx(100 * (second / first - 1), rel=1e-4)
