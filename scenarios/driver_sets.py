@@ -24,10 +24,14 @@ def each_set(scenario: Scenario) -> dict[str, Scenario]:
     }
 
 
+def set_name(humans: str) -> str:
+    return humans if is_profile_name(humans) else Path(humans).stem
+
+
 def set_names(scenario: Scenario) -> list[str]:
     """A file of vTypes goes by its stem, unless another set has that name."""
     humans = listed(scenario.vehicles.humans)
-    stems = [one if is_profile_name(one) else Path(one).stem for one in humans]
+    stems = list(map(set_name, humans))
     return [stem if stems.count(stem) == 1 else one for stem, one in zip(stems, humans, strict=True)]
 
 

@@ -80,6 +80,7 @@ class Road(Settings):
     study_length_m: float | None = Field(default=None, ge=100, le=500_000)
     arrivals: Word[Literal["sorted", "natural"]] = "sorted"
     downstream_speeds: list[DownstreamSpeed] = Field(default=[], max_length=10_000)
+    downstream_speeds_from_m: float | None = Field(default=None, ge=50)
     net: str | None = None
     sumocfg: str | None = None
     sections: OneOrMore[Name] = Field(default=[])

@@ -69,10 +69,7 @@ class TrafficFiles:
         if natural and self._has_room_to_start_between_steps():
             options["extrapolate-departpos"] = "true"
         if self.limits:
-            beyond = self.sections[-1].downstream
-            # Solid lines cut the built-in road's last edge into pieces.
-            rest = [edge for edge in self.chains[-1].mainline if edge.startswith(f"{beyond.edge}.")]
-            write_speed_signs(folder, beyond, self.limits, rest if scenario.road.built_in else ())
+            write_speed_signs(folder, self.sections[-1].downstream, self.limits, self._slowed_lanes())
             options["additional-files"] = SIGNS_FILE
         movements = {start.trip.name: start.movement for start in starts}
         planned = {trip.name: (trip.section, movements[trip.name]) for trip in traffic.trips}
@@ -99,6 +96,24 @@ class TrafficFiles:
         bounds = np.cumsum([one[step] for one in (flows.through, flows.lane2, *[flows.outer] * len(lanes))])
         chance = chances(self.scenario.seed, f"{trip.name} lane")[1]
         return trip._replace(lane=lanes[int(bounds.searchsorted(chance * bounds[len(lanes) - 1]))])
+
+    def _slowed_lanes(self) -> list[list[str]] | None:
+        """On each edge under road.downstream_speeds, the lanes that go on. The built-in road may have several."""
+        road, section = self.scenario.road, self.sections[-1]
+        if not road.built_in:
+            return None
+        from_m, beyond = road.downstream_speeds_from_m or road.weave_length_m, section.downstream
+        going_on = {lane.number for lane in section.leaves_by("mainline")}
+        rows = [
+            (part.start_m, [lane.id for lane in part.across if lane.number in going_on])
+            for part in section.weave
+        ]
+        at_m = section.length_m
+        for edge in self.chains[-1].mainline:
+            if edge.partition(".")[0] == beyond.edge:
+                rows.append((at_m, [f"{edge}_{lane.index}" for lane in beyond.lanes]))
+                at_m += self.net.getEdge(edge).getLength()
+        return [lanes for start_m, lanes in rows if start_m > from_m - 1.01]
 
     def _with_exits_in_lane_1(self, trips: list[Trip]) -> list[Trip]:
         share, seed = self.scenario.demand.exit_in_lane_1, self.scenario.seed
@@ -141,6 +156,11 @@ def open_our_traffic(scenario: Scenario) -> Site:
         drawn_as = _flows(scenario, other)[0], other
         flows = flows.with_mainline(drawn_as[0].mainline(other), lanes)
     notes += [*road.notes, *faults, *check_volumes(scenario, chains, flows)]
+    if scenario.road.built_in and flows.ramp_to_ramp.any() and scenario.road.design().bars_ramp_to_ramp:
+        raise InputError(
+            "road.solid_lines leave vehicles from the on-ramp no way to the exit. Leave 50 m open for each "
+            "lane change that they need, or give that movement no demand."
+        )
     hourly = flows.mainline(lanes) + len(sections) * (flows.enter + flows.ramp_to_ramp)
     if (vehicles := hourly.sum() * scenario.control.interval_s / 3600) > MAX_VEHICLES:
         raise InputError(

@@ -113,10 +113,13 @@ class _Plan:
                 connection.set("length", str(_JUNCTION_M))
 
     def _stretch(self, name: str, lanes: Sequence[int], from_m: float, to_m: float) -> _Edge:
-        """An edge, or one for each piece between the ends of solid lines. Returns the first."""
+        """An edge, or one for each piece between the ends of solid lines and of lower limits. Returns the first."""
         design, pieces = self._design, list[_Edge]()
         lines = (line for line in design.solid_lines if set(line.lanes) <= set(lanes))
-        cuts = {at_m for line in lines for at_m in design.span_m(line) if from_m + 1 < at_m < to_m - 1}
+        cuts = {at_m for line in lines for at_m in design.span_m(line)}
+        if (slow_m := design.downstream_speeds_from_m) and all(abs(slow_m - at_m) > 1 for at_m in cuts):
+            cuts.add(slow_m)
+        cuts = {at_m for at_m in cuts if from_m + 1 < at_m < to_m - 1}
         for number, (start_m, end_m) in enumerate(pairwise([from_m, *sorted(cuts), to_m]), start=1):
             barred = {lane: self._barred(lane, lanes, (start_m + end_m) / 2) for lane in lanes}
             edge = _Edge(f"{name}.{number}" if pieces else name, lanes[:: self._outward], barred)

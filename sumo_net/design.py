@@ -70,12 +70,13 @@ class Design:
     on_ramp_side: str
     off_ramp_side: str
     solid_lines: tuple[SolidLine, ...]
+    downstream_speeds_from_m: float | None = None  # an edge begins there, to carry their signs
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Design":
         """Each solid line is a table. Other keys are passed over, and a road that cannot be is refused."""
         lines = tuple(map(SolidLine.of, keys["solid_lines"] or ()))
-        given = {field.name: keys[field.name] for field in fields(cls)}
+        given = {field.name: keys[field.name] for field in fields(cls) if field.name in keys}
         design = replace(cls(**given), solid_lines=lines)
         require_choice("kind of arrivals", design.arrivals, ARRIVALS)
         for side in (design.on_ramp_side, design.off_ramp_side):
@@ -146,6 +147,13 @@ class Design:
         least_m = (self.downstream_length_m or BEYOND_M) - OFF_RAMP_M + _LEAST_RAMP_M
         return self.length_m + self.weaves * (max(least_m, _LEAST_BEYOND_M) - self.beyond_m)
 
+    @property
+    def bars_ramp_to_ramp(self) -> bool:
+        """Lines may be meant to, so this is a fault only where that movement has traffic."""
+        return bool(self.solid_lines) and not all(
+            self._can_reach(lane, self.exiting) for lane in self.on_ramp
+        )
+
     def span_m(self, line: SolidLine) -> tuple[float, float]:
         return line.from_m, self.weave_length_m if line.to_m is None else line.to_m
 
@@ -186,6 +194,10 @@ class Design:
                 f"and {_LEAST_BEYOND_M:g} m after it."
             )
 
+        last_m = self.weave_length_m + self.beyond_m - _ROOM_TO_CHANGE_M
+        if (self.downstream_speeds_from_m or 0) > last_m:
+            yield f"downstream_speeds_from_m must be at most {last_m:g} m, to leave them some road."
+
     def _line_faults(self) -> Iterator[str]:
         lanes = range(self.on_ramp.start, self.mainline.stop)
         for number, line in enumerate(self.solid_lines):
@@ -202,10 +214,7 @@ class Design:
         to_exit = (
             self.mainline[-1:] if self.is_two_sided else self.mainline[: 1 + (self.arrivals == "sorted")]
         )
-        for starts, ends, where in (
-            ([*self.on_ramp, *to_exit], self.exiting, "exit"),
-            (lanes, self.going_on, "go on"),
-        ):
+        for starts, ends, where in ((to_exit, self.exiting, "exit"), (lanes, self.going_on, "go on")):
             for start in starts if self.solid_lines else ():
                 if not self._can_reach(start, ends):
                     yield (

@@ -83,14 +83,16 @@ def write_loops(folder: Path, sections: Sequence[Section], period_s: float, own_
     write_xml(folder / LOOPS_FILE, root)
 
 
-def write_speed_signs(folder: Path, stretch: Stretch, limits: Limits, alike: Sequence[str] = ()) -> None:
+def write_speed_signs(
+    folder: Path, stretch: Stretch, limits: Limits, rows: Sequence[Sequence[str]] | None = None
+) -> None:
     """One of SUMO's variable speed signs for each lane. Beyond a weave they stand for a queue from downstream.
 
-    They also hold on the edges that are `alike`.
+    They hold on the stretch, or else on `rows`, each of which has an edge's lanes in the stretch's order.
     """
     root = Element("additional")
     for number, lane in enumerate(stretch.lanes):
-        lanes = " ".join([lane.id, *(f"{edge}_{lane.index}" for edge in alike)])
+        lanes = " ".join(row[number] for row in rows or [stretch.lane_ids])
         sign = SubElement(root, "variableSpeedSign", id=f"downstream.{lane.id}", lanes=lanes)
         for time_s, speeds in sorted(limits.items()):
             SubElement(sign, "step", time=f"{time_s:.2f}", speed=f"{speeds[number]:.2f}")

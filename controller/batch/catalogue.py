@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.batch.jobs import DRIVERS, Job, Reply
+from scenarios.driver_sets import set_name
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 from sumo_net.support.versions import installed_versions
@@ -48,6 +49,13 @@ class Setting(NamedTuple):
     @property
     def humans(self) -> str:
         return as_key(self.values.get("scenario.vehicles.humans"))
+
+    def naming_its_set(self) -> "Setting":
+        """For one that was run as the only set, in a folder that has others."""
+        humans = self.values.get("scenario.vehicles.humans")
+        if DRIVERS in self.labels or not isinstance(humans, str):
+            return self
+        return self._replace(labels=self.labels | {DRIVERS: set_name(humans)})
 
     def identity(self) -> str:
         return as_key([self.varied, self.values])
@@ -116,6 +124,8 @@ class Catalogue:
         for identity, setting in distinct.items():
             if DRIVERS in setting.labels:  # it may have been the only set when it was stored
                 self.settings[places[identity]] = setting
+        if any(DRIVERS in setting.labels for setting in self.settings):
+            self.settings = [setting.naming_its_set() for setting in self.settings]
         runs = [(places[name], job.scenario.seed) for name, job in zip(identities, jobs, strict=True)]
         return self._number(runs)
 

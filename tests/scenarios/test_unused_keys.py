@@ -56,6 +56,7 @@ OTHER = {
     "road.downstream_length_m": 150,
     "road.arrivals": "natural",
     "road.downstream_speeds": [{"step": 0, "speed_kmh": 30}],
+    "road.downstream_speeds_from_m": 200,
     "road.net": NET,
     "demand.through_vph": 700,
     "demand.other_vph": 1200,

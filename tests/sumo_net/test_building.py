@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from scenarios import load_scenario
+from scenarios.plan import make_plan
 from sumo_net.__main__ import app
 from sumo_net.build import build_network
 from sumo_net.find import survey
@@ -98,6 +99,15 @@ def test_the_manuals_length_leaves_out_what_a_line_closes_to_weaving(tmp_path):
 def test_a_road_that_cannot_be_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         load_scenario({"road": keys})
+
+
+def test_a_line_may_bar_the_way_from_ramp_to_ramp_only_if_nobody_takes_it():
+    road = {"off_ramp_side": "left", "mainline_lanes": 3, "solid_lines": [{"lanes": [1, 2], "bars": "left"}]}
+    road |= {"off_ramp_lanes": 2}
+    demand = {"mainline_vph": 3000, "on_ramp_vph": 600, "off_ramp_vph": 600}
+    assert make_plan(load_scenario({"road": road, "demand": demand})).layout.sections[0].open_length_m == 0
+    with pytest.raises(InputError, match="on-ramp no way to the exit"):
+        make_plan(load_scenario({"road": road, "demand": demand | {"ramp_to_ramp_vph": 50}}))
 
 
 def test_the_keys_are_flags_of_build(tmp_path):

@@ -43,7 +43,7 @@ MOVEMENTS = ("through", "enter", "exit", "lane2")
 _WHY_MISSING = {
     **{one.name: one.why_missing for one in MEASURES.values() if one.why_missing},
     "stay_share_ci": f"An interval needs through vehicles in {FEWEST_STEPS} of the steps that the share covers.",
-    "hcm": "The capacity manual's method needs traffic, and a section that is short enough to be a weave.",
+    "hcm": "The capacity manual's method needs traffic, a section short enough to be a weave, and room to change lane.",
 }
 
 

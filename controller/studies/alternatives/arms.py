@@ -19,7 +19,7 @@ from controller.studies.unused import notes_on, use_of
 from scenarios.load import load_scenario, replace_tables
 from scenarios.needs import unmet_need
 from scenarios.plan import Plan, make_plan
-from scenarios.settings import DEFAULT_STRATEGY, Control, Scenario
+from scenarios.settings import DEFAULT_STRATEGY, Control, Road, Scenario
 from scenarios.unused import changed_keys, keys_under
 from sumo_net.design import ENTRY_M
 from sumo_net.options import read_config
@@ -164,7 +164,17 @@ def _in_one_area(arms: list[Scenario]) -> list[Scenario]:
         arms = with_key("road.upstream_length_m", base.upstream_length_m or ENTRY_M + max(approaches))
     least_m = max(arm.road.design().least_study_length_m for arm in compress(arms, fitting))
     own_m = arms[0].road.design().length_m
-    return with_key("road.study_length_m", base.study_length_m or max(own_m, math.ceil(least_m)))
+    arms = with_key("road.study_length_m", base.study_length_m or max(own_m, math.ceil(least_m)))
+    return [_slowed_from(base, arm) if fits else arm for arm, fits in zip(arms, fitting, strict=True)]
+
+
+def _slowed_from(base: Road, arm: Scenario) -> Scenario:
+    """A queue from downstream stays where it is when the exit moves."""
+    road = arm.road
+    is_placed = road.downstream_speeds_from_m or road.weave_length_m == base.weave_length_m
+    if is_placed or not road.downstream_speeds:
+        return arm
+    return load_scenario(arm, {"road.downstream_speeds_from_m": base.weave_length_m})
 
 
 def _paired_with(base: Plan, scenario: Scenario) -> Plan:
@@ -194,7 +204,8 @@ def _own_notes(plan: Plan, base: Plan) -> Iterator[str]:
     road, sections = plan.scenario.road, (one.layout.sections[-1] for one in (plan, base))
     slowest_kmh = min((kmh for one in road.downstream_speeds for kmh in one.speed_kmh), default=math.inf)
     own_m, base_m = (section.length_m for section in sections)
-    if slowest_kmh < 0.9 * base.scenario.road.speed_kmh and abs(own_m - base_m) > 1:
+    has_moved = abs(own_m - base_m) > 1 and not (road.built_in and road.downstream_speeds_from_m)
+    if has_moved and slowest_kmh < 0.9 * base.scenario.road.speed_kmh:
         yield (
             "The lower speeds that stand for a queue from downstream begin at the exit, which has moved. "
             f"While they hold, that {'flatters' if own_m > base_m else 'burdens'} its vehicle-hours, but not its delay."

@@ -208,6 +208,11 @@ def _assumptions(summary: StudySummary) -> Iterator[str]:
         f"Only time within the simulated road counts{length}. Nobody changes route, time or mode because of an "
         "alternative, and no new traffic is drawn in. What a queue does to the streets behind a ramp is left out."
     )
+    if any("road.weave_length_m" in one["changes"] for one in others):
+        yield (
+            "Simulated drivers may gain more from a longer weave than real ones do. Check a change of length "
+            "against the Highway Capacity Manual."
+        )
     if summary["growth_pct"]:
         yield "At a growth of demand, every flow grows alike, and the drivers stay the same."
     if summary["value_of_time"]:

@@ -15,6 +15,7 @@ from controller.cli import app
 from controller.studies.alternatives.arms import arms_of, load_base
 from controller.studies.alternatives.study_file import read_study
 from scenarios import built_in_names
+from sumo_net.loops import SIGNS_FILE
 
 TESTS = Path(__file__).parents[2]
 VOLUMES = {"mainline_vph": 3600, "on_ramp_vph": 600, "off_ramp_vph": 600, "ramp_to_ramp_vph": 120}
@@ -47,6 +48,21 @@ def test_a_seed_brings_the_same_vehicles_whatever_the_lanes(site, tmp_path):
         lanes = {one["departLane"] for one in vehicles if ends[one["route"]].startswith("entry")}
         assert len(lanes) == plan.scenario.road.mainline_lanes
     assert len(found[0]) > 200 and all(one == found[0] for one in found)
+
+
+def test_a_queue_from_downstream_covers_the_same_road_wherever_the_exit_is(tmp_path):
+    changes = {"longer": {"road.weave_length_m": 450}, "shorter": {"road.weave_length_m": 200}}
+    file = read_study({"base": "steady", "alternatives": changes})
+    base = load_base(file, {"steps": 1, "road.downstream_speeds": [{"step": 0, "speed_kmh": [30, 50]}]})
+    arms = arms_of(file, base, small=False)["sumo"]
+    for name, plan in arms.plans.items():
+        (tmp_path / name).mkdir()
+        plan.inputs.write(tmp_path / name)
+        signs = ElementTree.parse(tmp_path / name / SIGNS_FILE).iter("variableSpeedSign")
+        slowed = [list(map(plan.layout.net.getLane, sign.get("lanes").split())) for sign in signs]
+        assert [sum(lane.getLength() for lane in lanes) for lanes in slowed] == [400, 400]
+        assert all(len({lane.getShape()[0][1] for lane in lanes}) == 1 for lanes in slowed)
+    assert not any("flatters" in note for note in arms.notes)
 
 
 @pytest.fixture(scope="module")

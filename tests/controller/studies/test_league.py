@@ -66,7 +66,16 @@ def test_a_league_agrees_with_single_runs_shares_common_ones_and_takes_a_newcome
     rows = {row[0]: row[1] for row in second.outline().tables[0].rows}
     assert [name for name, cell in rows.items() if cell.endswith("1 of 2 seeds")] == [
         f"Change in {what}, %"
-        for what in ("lane changes", "hard braking", "conflicts (near misses)", "CO2", "fuel")
+        for what in (
+            "lane changes",
+            "hard braking",
+            "conflicts (near misses)",
+            "rear-end conflicts",
+            "lane-change conflicts",
+            "CO2",
+            "NOx",
+            "fuel",
+        )
     ]
 
     (tmp_path / "report.html").unlink()

@@ -111,6 +111,12 @@ def test_a_sweep_keeps_each_sets_step_and_gives_the_range_of_each_setting(tmp_pa
     ).runs
 
 
+def test_a_set_that_is_swept_alone_is_named_beside_the_others(tmp_path):
+    for humans in ("sumo", ["bold", "us101"], "i24"):
+        controller.sweep("steady", {"vehicles.humans": [humans]}, tmp_path, overrides={"steps": 1}, **QUICK)
+    assert pd.read_csv(tmp_path / "runs.csv")["drivers"].tolist() == ["sumo", "bold", "us101", "i24"]
+
+
 def test_a_sweep_takes_no_new_value_under_a_changed_set_and_warns_of_another_step(tmp_path):
     given = {"steps": 1, "sumo.step_s": 1}
     result = controller.sweep(SITE, {"fleet.penetration": [0.2]}, tmp_path, overrides=given, **QUICK)
