@@ -186,7 +186,11 @@ NEEDS: dict[str, tuple[Need, ...]] = {
         _SUMO,
         Need(_TOO_LATE, lambda u, s: u.reaches([one.step for one in s.road.downstream_speeds] or [0])),
     ),
-    "road.downstream_speeds_from_m": (_OUR_ROAD, _SUMO),
+    "road.downstream_speeds_from_m": (
+        _OUR_ROAD,
+        _SUMO,
+        Need("the road has no downstream_speeds", lambda _, s: bool(s.road.downstream_speeds or s.observed)),
+    ),
     "road.net": (_LANES,),
     "road.sumocfg": _ALWAYS,
     "road.sections": (_LANES, _SUMO.unless(lambda u: u.scenario.road.net)),

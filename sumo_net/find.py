@@ -186,6 +186,7 @@ def _follow(net: Net, first: Edge, merge: _Merge, approach_m: float) -> Section 
     """Follow the added lanes to an exit, or say why they make no weave.
 
     An exit across the road makes a two-sided weave, unless one on the on-ramp's own side follows.
+    On a freeway it does so also where the ramp adds no lane, or one that ends.
     """
     ramp, mainline, outward = merge
     if _stopped_by_light(net, mainline, [lane for lane, _ in links(mainline, first)]):
@@ -194,46 +195,48 @@ def _follow(net: Net, first: Edge, merge: _Merge, approach_m: float) -> Section 
         return "what joins is a carpool lane, and no ramp"
     fed = {to for _, to in links(mainline, first)}
     added = {to for _, to in links(ramp, first) if all((to - lane) * outward < 0 for lane in fed)}
-    if not added:
-        return "the ramp adds no lane"
 
     def section(exit_: Edge, downstream: Edge) -> Section:
         approach, start_m = _approach(merge, first, approach_m)
         return lay_out(approach, start_m, _whole(ramp), weave, _whole(exit_), _whole(downstream))
 
-    edge, two_sided = first, None
+    # What stands if no added lane reaches an exit on the ramp's side: a two-sided weave, or the first reason.
+    otherwise: Section | str = "" if added else "the ramp adds no lane"
+    edge, is_freeway = first, mainline.getSpeed() > _STREET_MS
     weave: list[Part] = []
     while _length_m(weave) + edge.getLength() <= MAX_WEAVE_M:
+        if not added and (isinstance(otherwise, Section) or not is_freeway):
+            break
         through = [lane for lane in motor_lanes(edge) if all((lane - one) * outward > 0 for one in added)]
         if len(through) < min(2, len(fed)):
-            return two_sided or "the mainline narrows before any exit"
+            return otherwise or "the mainline narrows before any exit"
         weave.append(Part(edge, through))
         branches = _branches(edge)
         if not branches:
-            return two_sided or "the road ends before any exit"
+            return otherwise or "the road ends before any exit"
         if _stopped_by_light(net, edge, motor_lanes(edge)):
-            return two_sided or "a traffic light comes before any exit"
+            return otherwise or "a traffic light comes before any exit"
         nearest, *others = branches[::outward]
         onward = links(edge, nearest)
         leaves_here = bool(others) and _mainline_among(edge, [nearest, others[0]][::outward]) is not nearest
         if _ends_at_intersection(edge, branches):
             if leaves_here or edge.getSpeed() <= _STREET_MS:
-                return two_sided or "the road meets an intersection, so it is a street"
-        elif others and not leaves_here and not two_sided and not _is_for_carpools(others[0]):
-            two_sided = section(others[0], nearest)
-        if not any(lane in added for lane, _ in onward):
-            return two_sided or "the added lane ends before any exit"
+                return otherwise or "the road meets an intersection, so it is a street"
+        elif others and not leaves_here and isinstance(otherwise, str) and not _is_for_carpools(others[0]):
+            otherwise = section(others[0], nearest)
+        if not (goes_on := any(lane in added for lane, _ in onward)):
+            otherwise = otherwise or "the added lane ends before any exit"
         if leaves_here:
-            return section(nearest, others[0])
+            return section(nearest, others[0]) if goes_on else otherwise
         if _feeders(nearest)[::outward][0] is not edge:
-            return two_sided or "another on-ramp comes before any exit"
+            return otherwise or "another on-ramp comes before any exit"
         # A lane that a mainline lane also feeds is no longer an added one: that is a zipper.
         shared = {to for lane, to in onward if lane not in added}
         added = {to for lane, to in onward if lane in added} - shared
         if not added:
-            return two_sided or "the added lane ends before any exit"
+            otherwise = otherwise or "the added lane ends before any exit"
         edge = nearest
-    return two_sided or f"no exit follows within {MAX_WEAVE_M} m"
+    return otherwise or f"no exit follows within {MAX_WEAVE_M} m"
 
 
 def _whole(edge: Edge) -> Part:

@@ -58,11 +58,13 @@ class Lanes:
 
     @classmethod
     def of(cls, section: Section) -> "Lanes":
-        """Where lanes begin or end between the gores, their mean number counts."""
+        """Where lanes begin or end between the gores, their mean number counts, but the least if two-sided."""
         changes: dict[str, list[int]] = {
             movement: sorted(abs(lane.changes_needed(movement)) for lane in section.arrives_in(movement))
             for movement in section.weaving_movements
         }
+        if section.is_two_sided:  # a lane that ends is only for merging
+            return cls(min(sum(lane.is_motor for lane in part.across) for part in section.weave), changes)
         return cls(round(1000 * section.lane_km / section.length_m), changes)
 
     @classmethod

@@ -78,8 +78,8 @@ class _Sketch:
         on, off, after = shape["on_ramp_lanes"], shape["off_ramp_lanes"], shape["lanes_after"]
         self._mainline, self._on_ramp = (0, lanes), (-on, 0)
         if self._is_two_sided:
-            nose = after - on - shape["lanes_both_ways"]
-            self._onward, self._off_ramp = (-on, after - on), (nose, nose + off)
+            nose = lanes - off + shape["lanes_both_ways"]
+            self._onward, self._off_ramp = (nose - after, nose), (lanes - off, lanes)
         else:
             nose = lanes - after + shape["lanes_both_ways"]
             self._onward, self._off_ramp = (lanes - after, lanes), (nose - off, nose)

@@ -56,7 +56,6 @@ OTHER = {
     "road.downstream_length_m": 150,
     "road.arrivals": "natural",
     "road.downstream_speeds": [{"step": 0, "speed_kmh": 30}],
-    "road.downstream_speeds_from_m": 200,
     "road.net": NET,
     "demand.through_vph": 700,
     "demand.other_vph": 1200,
@@ -108,7 +107,7 @@ OTHER = {
 NOT_TRIED = {
     *("format", "name", "description", "known_unused", "costs.fitted_on", "costs.warning"),
     *("warmup_steps", "sumo.devices", "road.sections", "road.sumocfg", "demand.counts"),
-    *("observed", "vehicles.sets", "demand.jams"),
+    *("observed", "vehicles.sets", "demand.jams", "road.downstream_speeds_from_m"),
 }
 # Each has its engine, its keys, and the used keys that are tried one at a time: in the model, all.
 CONTEXTS = {

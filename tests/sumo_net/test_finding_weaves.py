@@ -10,6 +10,7 @@ import pytest
 from sumo_net.binaries import run_program
 from sumo_net.build import build_network
 from sumo_net.find import survey
+from sumo_net.hcm import Lanes
 from sumo_net.support.errors import InputError
 
 # The names mislead on purpose.
@@ -21,12 +22,12 @@ def convert(folder, *options):
     return folder / "road.net.xml"
 
 
-def freeway(folder, *options, lanes=2, ramp=1, added=(1,)):
+def freeway(folder, *options, lanes=2, ramp=1, added=(1,), across=False):
     """A road with `added[i]` extra lanes on the i-th 200 m edge between an on-ramp and an off-ramp."""
     side = 1 if "--lefthand" in options else -1
     count = len(added)
     points = {str(i): (200 * i, 0) for i in range(-2, count + 2)}
-    points |= {"in": (-200, 40 * side), "out": (200 * count + 200, 40 * side)}
+    points |= {"in": (-200, 40 * side), "out": (200 * count + 200, -40 * side if across else 40 * side)}
     middle = [(f"-5.2#{i}", i, i + 1, lanes + extra) for i, extra in enumerate(added)]
     mainline = [
         ("far", -2, -1, lanes),
@@ -38,7 +39,8 @@ def freeway(folder, *options, lanes=2, ramp=1, added=(1,)):
     links = [
         (a[0], a[3] - k, b[0], b[3] - k) for a, b in pairwise(mainline) for k in range(1, min(a[3], b[3]) + 1)
     ]
-    links += [link for k in range(ramp) for link in ((ON, k, middle[0][0], k), (middle[-1][0], k, OFF, k))]
+    links += [(ON, k, middle[0][0], k) for k in range(ramp)]
+    links += [(middle[-1][0], k + across * (middle[-1][3] - ramp), OFF, k) for k in range(ramp)]
     for kind, form, rows in (
         ("node", 'id="{}" x="{}" y="{}"', [(name, *point) for name, point in points.items()]),
         ("edge", 'id="{}" from="{}" to="{}" numLanes="{}" speed="30" length="200"', edges),
@@ -89,6 +91,13 @@ def test_what_is_not_a_weave(tmp_path, shape, reason):
     found = survey(freeway(tmp_path, **shape))
     assert found.sections == []
     assert reason in found.why_none()
+
+
+@pytest.mark.parametrize("added", [[0], [1, 0]])
+def test_an_exit_across_the_road_makes_a_weave_without_an_auxiliary_lane(tmp_path, added):
+    [section] = survey(freeway(tmp_path, lanes=3, added=added, across=True)).sections
+    assert section.is_two_sided and section.length_m == 200 * len(added)
+    assert section.fewest_changes("ramp_to_ramp") == 2 + added[0] and Lanes.of(section).count == 3
 
 
 def test_the_command_reads_gzip_and_says_why_it_found_none(tmp_path, command):
