@@ -12,6 +12,7 @@ import tomli_w
 
 from scenarios.coefficients import load_coefficients
 from scenarios.keys import listed
+from scenarios.observed.keys import Station
 from scenarios.profiles import is_profile_name
 from scenarios.settings import FORMAT, Scenario
 from scenarios.toml_files import parse_value, read_toml, users_path, validate
@@ -189,7 +190,9 @@ def _borrow_sets(vehicles: Any) -> None:
 
 def _sets_of(path: Path) -> dict[str, Any]:
     vehicles = _lower_case_keys(read_toml(path, FORMAT)).get("vehicles", {})
-    if not (sets := validate(Vehicles, vehicles, f"{path}, in [vehicles]").sets):
+    own = validate(Vehicles, vehicles, f"{path}, in [vehicles]")
+    known = own.sets or {}
+    if not (sets := {name: known[name] for name in listed(own.humans) if name in known} or known):
         raise InputError(f"vehicles.humans: {path} has no sets of drivers. Name the scenario.toml of a fit.")
     return {name: one.model_dump(exclude_unset=True, exclude=set(CORRECTIONS)) for name, one in sets.items()}
 
@@ -224,7 +227,9 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
         parents, last = parents[:2], key.split(".", 2)[2]
     elif table := next((name for name in _TABLES_OF_NAMES if name in parents), None):
         parts, at = [*parents, last], parents.index(table) + 1
-        parts[at] = key.split(".")[at]
+        # A station's name may have dots, as a milepost has.
+        end = at + 1 if table != "stations" or last not in Station.model_fields else max(at + 1, len(parents))
+        parts[at:end] = [".".join(key.split(".")[at:end])]
         *parents, last = parts
     if key.lower() == "costs.file":
         data["costs"] = {}

@@ -201,7 +201,14 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "demand.mainline_vph": (_OUR_TRAFFIC,),
     "demand.on_ramp_vph": (_OUR_TRAFFIC,),
     "demand.off_ramp_vph": (_OUR_TRAFFIC,),
-    "demand.ramp_to_ramp_vph": (_OUR_TRAFFIC,),
+    "demand.ramp_to_ramp_vph": (
+        _OUR_TRAFFIC,
+        Need(
+            "the set of drivers has its own ramp_to_ramp_share",
+            lambda _, s: not (one := s.vehicles.first_set) or one.ramp_to_ramp_share is None,
+            run_says_so=True,  # a fit writes both
+        ),
+    ),
     "demand.scale": (_OUR_TRAFFIC, _FLOWS.unless(lambda u: not u.scenario.demand.scale)),
     "demand.weaving": (_OUR_TRAFFIC,),
     "demand.exit_in_lane_1": (_OUR_TRAFFIC, _SORTED, _FLOWS),

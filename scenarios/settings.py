@@ -237,8 +237,9 @@ class Scenario(Settings):
     def _fits_together(self) -> Self:
         if self.steps * self.fleet.size > MAX_DRIVER_STEPS:
             raise ValueError(f"steps × fleet.size is over the limit of {MAX_DRIVER_STEPS:.0e}; lower one")
-        # Counts and a sumocfg bring their own length, and the check is made again once that is known.
-        length_known = "steps" in self.model_fields_set or not (self.road.sumocfg or self.demand.counts)
+        # Counts, stations and a sumocfg bring their own length, and the check is made again once that is known.
+        has_own_length = self.road.sumocfg or self.demand.counts or self.observed
+        length_known = "steps" in self.model_fields_set or not has_own_length
         if length_known and self.warmup_steps >= self.steps:
             raise ValueError(
                 f"warmup_steps ({self.warmup_steps}) must be below steps ({self.steps}), or nothing is measured"

@@ -59,7 +59,7 @@ class Site:
     own_options: Mapping[str, str] = field(default_factory=dict)  # those of the user's configuration
     notes: list[str] = field(default_factory=list)
     chains: list[Chain] = field(default_factory=list)  # of the traffic that we make
-    counted_from_s: float | None = None  # the time of day at which demand.counts begin, if they have one
+    counted_from_s: float | None = None  # the time of day at step 0, if counts or a configuration have one
 
 
 def choose_sections(found: Survey, scenario: Scenario, source: str) -> list[Section]:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scenarios.drivers import profile_of_set
-from scenarios.load import replace_tables
+from scenarios.keys import listed
+from scenarios.load import names_files, replace_tables
+from scenarios.observed.keys import own_clock_s
 from scenarios.observed.site import with_observations
 from scenarios.settings import Scenario
 from scenarios.site import (
@@ -89,7 +91,16 @@ def open_sumocfg(scenario: Scenario, path: Path) -> Site:
     scenario, faults = with_observations(replace_tables(scenario, resolved), found.net, sections, begin_s)
     limits = downstream_limits(scenario, sections[-1], begin_s) if scenario.observed else {}
     copies = SumocfgFiles(staging, options, drivers, sections[-1].downstream, limits)
-    return Site(scenario, found, sections, copies, begin_s=begin_s, own_options=options, notes=notes + faults)
+    return Site(
+        scenario,
+        found,
+        sections,
+        copies,
+        begin_s=begin_s,
+        own_options=options,
+        notes=notes + faults,
+        counted_from_s=own_clock_s(scenario, begin_s),
+    )
 
 
 def _begin_s(path: Path, options: Options, sources: dict[str, Path]) -> float:
@@ -109,6 +120,8 @@ def input_files(scenario: Scenario) -> list[Path]:
     """Every file of the user's that a run reads."""
     road, counts = scenario.road, scenario.demand.counts
     data = [*(counts.files if counts else ()), *(scenario.observed.file if scenario.observed else ())]
+    if not road.sumocfg:  # whose routes have their own types
+        data += [one for one in listed(scenario.vehicles.humans) if names_files("humans", one)]
     named = [Path(name) for name in (road.net, road.sumocfg, *data) if name]
     staging = Staging()
     if road.sumocfg:

@@ -12,7 +12,7 @@ from scenarios.load import load_scenario
 from scenarios.observed.keys import clock_start_s
 from scenarios.observed.site import with_observations, with_room
 from scenarios.profiles import profile_file
-from scenarios.roads import RoadFiles, open_road
+from scenarios.roads import OpenRoad, RoadFiles, open_road
 from scenarios.settings import Scenario
 from scenarios.site import (
     EarlyExit,
@@ -149,7 +149,7 @@ def open_our_traffic(scenario: Scenario) -> Site:
         raise InputError("demand.counts describes one section. Name it in road.sections.")
 
     lanes = chains[0].sections[0].mainline_lanes
-    scenario, faults = with_observations(scenario, found.net, sections)
+    scenario, faults = _observed_on(road, scenario)
     flows, notes, start_s = _flows(scenario, lanes)
     drawn_as = None
     if (other := scenario.road.demand_lanes) and other != chains[0].filled:
@@ -185,6 +185,23 @@ def open_our_traffic(scenario: Scenario) -> Site:
     return Site(scenario, found, sections, files, driven, notes=notes, chains=chains, counted_from_s=start_s)
 
 
+def with_stations_settled(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """With all that its stations decide written out, and the faults of their data.
+
+    Work that changes the road or the demand starts from this, as the stations stand on the road as it is.
+    """
+    if not scenario.observed or scenario.road.sumocfg:
+        return scenario, []
+    scenario = with_room(scenario)
+    return _observed_on(open_road(scenario, simulation_step(scenario)), scenario)
+
+
+def _observed_on(road: OpenRoad, scenario: Scenario) -> tuple[Scenario, list[str]]:
+    counts = scenario.observed and scenario.demand.counts
+    counted_from_s = counted_flows(scenario, counts, 1)[2] if counts else None
+    return with_observations(scenario, road.found.net, road.sections, 0, counted_from_s)
+
+
 def mean_load(flows: Flows) -> dict[str, float]:
     """The mean flows in veh/h, under the names that coefficient files record them by."""
     other = flows.enter + flows.exit + flows.lane2
@@ -198,8 +215,7 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str], float | None]:
             "road.sumocfg takes its demand from routes, which only a run on SUMO can tell. "
             "Run it on SUMO (its tables include the ABM), or use road.net with [demand]."
         )
-    if scenario.observed:
-        scenario = open_our_traffic(scenario).scenario
+    scenario, faults = with_stations_settled(scenario)
     road, section = scenario.road, None
     is_papers = road.mainline_lanes > 1 and road.on_ramp_side == road.off_ramp_side
     if (scenario.demand.counts or scenario.demand.volumes) if road.net else not is_papers:
@@ -208,7 +224,7 @@ def planned_flows(scenario: Scenario) -> tuple[Flows, list[str], float | None]:
     flows, notes, start_s = _flows(scenario, section.mainline_lanes if section else road.mainline_lanes)
     return (
         _as_driven(flows, scenario, section),
-        notes,
+        [*notes, *faults],
         clock_start_s(scenario) if start_s is None else start_s,
     )
 

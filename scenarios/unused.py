@@ -13,12 +13,14 @@ from pydantic_core import to_jsonable_python
 from scenarios.drivers import Population
 from scenarios.load import shipped_scenarios
 from scenarios.needs import NEEDS, Need, Use, unmet_need
+from scenarios.observed.keys import ROOM_KEYS
 from scenarios.profiles import is_profile_name
 from scenarios.settings import Scenario
 from sumo_net.support.errors import InputError
 
 Row = tuple[Mapping[str, Any], Use]  # a sweep's setting: the value of each varied key, and what is run
 _MOST_PLACES = 6
+_OF_STATIONS = {"steps", "warmup_steps", "road.downstream_speeds", *(f"road.{key}" for key in ROOM_KEYS)}
 
 
 def values_of(scenario: Scenario) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def changed_keys(given: Scenario, derived: Scenario) -> set[str]:
 
 
 def users_keys(scenario: Scenario) -> list[str]:
-    """Those away from their defaults, but for what a shipped scenario or a study handed down."""
+    """Those away from their defaults, but for what a shipped scenario, stations or a study handed down."""
     default, shipped = _origins()[""], _origins().get(scenario.description, {})
     known = {
         f"{table}.{key}": one
@@ -44,6 +46,7 @@ def users_keys(scenario: Scenario) -> list[str]:
         key
         for key, value in values_of(scenario).items()
         if value != default[key]
+        and not (scenario.observed and key in _OF_STATIONS)
         and not any(key in origin and value == origin[key] for origin in (shipped, known))
     ]
 

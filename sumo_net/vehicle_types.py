@@ -168,6 +168,7 @@ def redrive_copies(folder: Path, attributes: Mapping[str, object]) -> list[str]:
     trucks = {name: value for name, value in cars.items() if name not in _OF_A_CAR.split()}
     has_default = False
     for path, root in copies_that_mention(folder, "vType"):
+        has_default |= any(mix.get("id") == SUMO_DEFAULT_TYPE for mix in root.iter("vTypeDistribution"))
         for vtype in (one for one in root.iter("vType") if "refId" not in one.attrib):
             has_default |= vtype.get("id") == SUMO_DEFAULT_TYPE
             nested = [child for child in vtype if child.tag.startswith("carFollowing-")]

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calibration.detectors.result import Calibration, CalibrationSummary, Jam, SetSummary, criteria_table
-from calibration.detectors.scoring import GEH_LIMIT, geh
+from calibration.detectors.scoring import GEH_LIMIT, geh, root_mean_square
 from controller.report.figures import BLACK, Captioned, new_figure
 from controller.report.page import Page
 from controller.report.text import MISSING, Outline, Table, number
@@ -56,7 +56,7 @@ def lay_out(result: Calibration, page: Page, outline: Outline) -> None:
     page.text(*map(reworded, [*summary["reading"], *summary["assumptions"]]))
     page.heading(f"Period by period, for '{summary['best']}'")
     for station, own in stations[stations["drivers"] == summary["best"]].groupby("station", sort=False):
-        page.text(_station_title(summary, str(station)))
+        page.text(_station_title(summary, str(station)) + _own_error(summary, own))
         page.table(_periods_table(own))
     programs = summary["versions"]
     page.text(
@@ -68,6 +68,13 @@ def _station_title(summary: CalibrationSummary, name: str) -> str:
     place = summary["stations"][name]
     side = "before" if place["position_m"] < 0 else "past"
     return f"{name}: {_WAYS[place['way']]}, {quantity(abs(place['position_m']), 'm')} {side} the merge"
+
+
+def _own_error(summary: CalibrationSummary, own: pd.DataFrame) -> str:
+    """The criterion pools the stations, so one in free flow can hide another's miss."""
+    scored = own[(own["observed_speed_kmh"] > 0) & ~own["station"].isin(summary["boundary"])]
+    error = root_mean_square((scored["speed_kmh"] / scored["observed_speed_kmh"] - 1).to_numpy())
+    return "" if error is None else f". Its own speed error is {error:.1%}."
 
 
 def _figure(result: Calibration, column: str, label: str) -> Figure:

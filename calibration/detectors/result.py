@@ -9,7 +9,7 @@ import pandas as pd
 
 from calibration.detectors import STUDY
 from calibration.detectors.scoring import GEH_LIMIT, MOST_SPEED_ERROR, Criterion, Score
-from controller.report.text import MISSING, Outline, Table, counted, number, seed_range
+from controller.report.text import Outline, Table, counted, number, seed_range
 from controller.studies.result import CsvFile, Result
 from sumo_net.support.units import reworded
 
@@ -141,7 +141,7 @@ class Calibration(Result):
         summary = self.summary
         if not summary["fitted"]:
             yield from ["To fit drivers to this site, run the command without --check."] * (
-                not summary["passed"]
+                not summary["passed"] and summary["speed_error"] is not None
             )
         elif not summary["passed"]:
             bounds = ", ".join(summary["drivers"][summary["best"]]["at_bounds"])
@@ -196,5 +196,5 @@ def _required(criterion: Criterion) -> str:
 def _shown(criterion: Criterion, part: str) -> str:
     value, name = criterion["limit"] if part == "limit" else criterion["value"], criterion["name"]
     if value is None:
-        return "no jam" if name == "jam_start_s" else MISSING
+        return "no jam" if name == "jam_start_s" else "no data"
     return _CRITERIA[name][2].format(value / 60 if name.endswith("_s") else value)

@@ -79,6 +79,15 @@ class Target:
     def periods(self) -> int:
         return self.observed.flow_vph.shape[1]
 
+    @property
+    def lacks(self) -> list[str]:
+        """Those of "speeds" and "flows" of which nothing can be scored."""
+        found = {
+            "speeds": self.speed_errors(self.observed.speed_kmh),
+            "flows": self.gehs(self.observed.flow_vph),
+        }
+        return [name for name, errors in found.items() if not errors.size]
+
     def during(self, periods: slice) -> "Target":
         return replace(self, observed=self.observed.during(periods))
 

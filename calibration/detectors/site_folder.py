@@ -13,6 +13,7 @@ from scenarios.load import PATH_KEYS, names_files, to_data
 from scenarios.settings import FORMAT
 from sumo_net.options import write_config
 from sumo_net.staging import Staging
+from sumo_net.support.reading import MAX_XML_MB, require_file
 from sumo_net.support.writing import whole_file, write_text
 
 _INPUTS = "inputs"
@@ -26,7 +27,12 @@ def write_site(folder: Path, bench: Bench, summary: CalibrationSummary) -> None:
     if summary["fitted"]:
         vehicles["humans"] = list(summary["drivers"])
     for name, one in summary["drivers"].items():
-        if one["set"] is not None:
+        if (drivers := one["set"]) is None:
+            continue
+        if drivers.get("fitted_to", summary["scenario"]) != summary["scenario"]:
+            # Borrowed drivers keep their own site and its score, but must not seem to pass here if they fail.
+            vehicles["sets"][name] |= {} if one["passed"] else {"passed": False}
+        else:
             scores = {
                 "passed": one["passed"],
                 "speed_error": one["speed_error"],
@@ -35,7 +41,7 @@ def write_site(folder: Path, bench: Bench, summary: CalibrationSummary) -> None:
             rounded = {
                 key: round(x, 3) if isinstance(x, float) else x for key, x in scores.items() if x is not None
             }
-            vehicles.setdefault("sets", {})[name] = one["set"] | rounded | {"fitted_to": summary["scenario"]}
+            vehicles.setdefault("sets", {})[name] = drivers | rounded | {"fitted_to": summary["scenario"]}
     _copy_inputs(data, folder)
     write_text(folder / SITE_FILE, tomli_w.dumps({"format": FORMAT, **data}))
 
@@ -46,7 +52,7 @@ def _copy_inputs(data: dict[str, Any], folder: Path) -> None:
     def copied(name: str, key: str) -> str:
         if name not in copies:
             source, target = Path(name), folder / _INPUTS / Path(name).name
-            if any(Path(taken).name == source.name for taken in copies):
+            if any(Path(taken).name.lower() == source.name.lower() for taken in copies):
                 target = target.parent / str(len(copies)) / source.name
             target.parent.mkdir(parents=True, exist_ok=True)
             if key == "sumocfg":
@@ -54,6 +60,7 @@ def _copy_inputs(data: dict[str, Any], folder: Path) -> None:
                 write_config(target, staging.add_config(source))
                 staging.write(target.parent)
             else:
+                require_file(source, MAX_XML_MB)
                 with whole_file(target) as partial:
                     shutil.copyfile(source, partial)
             copies[name] = target.relative_to(folder).as_posix()

@@ -2,8 +2,9 @@
 
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from calibration.detectors.summary import Confirmed, summarise
 from controller.batch import Workers, replicate, require_success, resumable_folder, run_batch
 from controller.batch.catalogue import fingerprint
 from controller.batch.inputs import digest
+from controller.batch.tables import FailedRuns
 from controller.studies.call import StudyCall
 from scenarios.driver_sets import each_set
 from scenarios.load import ScenarioSource, load_scenario, replace_tables, to_data
@@ -69,7 +71,7 @@ def fit_detectors(
     if not check:
         given = replace_tables(given, {"vehicles.humans": "sumo", "vehicles.sets": {}})
     whole = Bench.of(given)
-    if not (check or whole.target.speed_errors(whole.target.observed.speed_kmh).size):
+    if not check and "speeds" in whole.target.lacks:
         raise InputError(
             "No station has speeds that can be scored, and flows alone would pass drivers who never jam. "
             "Add a station with speeds before or in the weave, or use --check."
@@ -81,7 +83,7 @@ def fit_detectors(
         "command": "detectors",
         "check": check,
         "scenario": to_data(given),
-        "contents": {f"of the file {path.name}": digest(path) for path in input_files(given)},
+        "contents": _contents(given),
         **({} if check else {"runs": runs, "sets": sets}),
         "seeds": seeds,
     }
@@ -90,16 +92,34 @@ def fit_detectors(
         with resumable_folder(folder, settings, growing=("runs", "sets", "seeds")) as root:
             study = _Study(whole, held_out, seeds, root / "runs", workers)
             if check:
-                tried = [study.confirm(name, one) for name, one in each_set(whole.scenario).items()]
+                tried = [study.confirm(name, one) for name, one in _own_sets(whole.scenario).items()]
             else:
                 tried = list(study.fit(fitted_on, runs, sets))
             result = summarise(whole, held_out, tried, is_fit=not check)
+            result.summary["warnings"] += study.given_up
             if folder:
                 write_site(folder, whole, result.summary)
                 result.save(folder)
         return result
 
     return call.make(f"{given.name}-detectors", work)
+
+
+def _contents(scenario: Scenario) -> dict[str, str]:
+    """Files of one name, such as each day's from a folder of its own, share an entry."""
+    digests = defaultdict[str, str](str)
+    for path in input_files(scenario):
+        digests[f"of the file {path.name}"] += digest(path)
+    return dict(digests)
+
+
+def _own_sets(scenario: Scenario) -> dict[str, Scenario]:
+    """A profile does not reach a user's routes, so what drives then is named for the configuration."""
+    config = scenario.road.sumocfg
+    return {
+        Path(config).name if config and not one.vehicles.first_set else name: one
+        for name, one in each_set(scenario).items()
+    }
 
 
 @dataclass(frozen=True)
@@ -109,6 +129,7 @@ class _Study:
     seeds: int
     folder: Path
     workers: Workers
+    given_up: list[str] = field(default_factory=list)  # a warning for each family whose runs failed
 
     def fit(self, bench: Bench, most_runs: int, sets: int) -> Iterator[Confirmed]:
         """Each family that was tried, until `sets` have passed or the runs are spent."""
@@ -121,14 +142,21 @@ class _Study:
             allowed = min(left, max(left // (sets - len(passed)), _USUAL_RUNS))
             first_seed = (bench.scenario.seed + number * _SEEDS_APART) % (2**31 - MOST_RUNS)
             title = f"Set {len(passed) + 1} of {sets}, {family.name}, at most"
-            with progress_bar(title, self.workers.progress) as show:
-                show(0, allowed)
-                quietly = replace(self.workers, progress=False)
-                tell = partial(_show_of, show, allowed)
-                runs = Runs(bench, family, first_seed, self.folder / family.name, quietly, tell)
-                values = search(runs, allowed, passed)
-            name, left = f"fit-{family.name}", left - len(runs.jobs)
-            confirmed = self.confirm(name, self.whole.with_drivers(name, family.drivers(values)))
+            name, quietly = f"fit-{family.name}", replace(self.workers, progress=False)
+            runs = Runs(bench, family, first_seed, self.folder / family.name, quietly)
+            try:
+                with progress_bar(title, self.workers.progress) as show:
+                    show(0, allowed)
+                    runs.tell = partial(_show_of, show, allowed)
+                    values = search(runs, allowed, passed)
+                confirmed = self.confirm(name, self.whole.with_drivers(name, family.drivers(values)))
+            except FailedRuns as error:
+                if number == 1:  # the site is at fault then, and not one model
+                    raise
+                self.given_up.append(f"{name} was given up: {error}")
+                continue
+            finally:
+                left -= len(runs.jobs)
             confirmed = replace(confirmed, search_runs=len(runs.jobs), at_bounds=family.at_bounds(values))
             passed += [values] * confirmed.passed
             if self.workers.progress:

@@ -148,7 +148,8 @@ def _assumptions(bench: Bench, held_out: HeldOut | None, is_fit: bool) -> Iterat
         low, high = scenario.observed.ramp_to_ramp_share
         yield (
             f"No station can tell how much of the on-ramp's traffic takes the off-ramp. It is held between {low:.0%} "
-            f"and {high:.0%} (observed.ramp_to_ramp_share)."
+            f"and {high:.0%} (observed.ramp_to_ramp_share). Unless a set has a share of its own, entering drivers are "
+            "as likely to exit as any others."
         )
     else:
         yield f"The demand is that of {'road.sumocfg' if scenario.road.sumocfg else '[demand]'}, and not the stations'."
@@ -168,16 +169,22 @@ def _assumptions(bench: Bench, held_out: HeldOut | None, is_fit: bool) -> Iterat
             "The road beyond the weave is taken to be free. A queue from there would show only at a station with "
             f"speeds at least {CLEAR_OF_WEAVE_M} m past the off-ramp."
         )
+    warmup_min = (site.first_period_s - site.begin_s) / 60
+    yield (
+        f"{bench.time_of(0)} is second {site.first_period_s:g} of the simulation, "
+        + (f"after a warm-up of {warmup_min:g} minutes." if warmup_min else "with no warm-up.")
+    )
     if not scenario.road.sumocfg:
         road = scenario.road
         yield (
             f"Trucks are {scenario.vehicles.truck_share:.0%} of the traffic (vehicles.truck_share). Vehicles arrive "
             f"at random, from {road.upstream_length_m:,.0f} m before the weave and {road.on_ramp_length_m:,.0f} m up "
-            f"the ramp, after a warm-up of {scenario.warmup_steps * scenario.control.interval_s / 60:g} minutes."
+            "the ramp."
         )
     yield "No vehicle is under control. A station's simulated speed is the mean over the vehicles that pass it."
     if is_fit and not held_out:
         yield (
-            f"No observations were held out. That takes {LEAST_DAYS} days, or {LEAST_HOURS} hours with most of the "
-            "jam in the first two thirds. Fresh seeds rule out luck, but do not show that the fit holds on another day."
+            f"No observations were held out. That takes {LEAST_DAYS} days of data, or {LEAST_HOURS} hours with "
+            "most of the jam in the first two thirds. Fresh seeds rule out luck, but do not show that the fit holds "
+            "on another day."
         )

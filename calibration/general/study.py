@@ -30,6 +30,7 @@ from scenarios.load import ScenarioSource, load_scenario, to_data
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
 from scenarios.site import require_game
+from scenarios.traffic import with_stations_settled
 from sumo_net.support.errors import InputError
 from sumo_net.support.units import Units
 from sumo_net.support.writing import Out, write_text
@@ -54,7 +55,7 @@ def fit_general(
     It is then tested on others, drawn at random. The same call on the same folder resumes.
     """
     call = StudyCall(General, out, jobs, scheduler, report, progress, units)
-    base = load_scenario(scenario, overrides)
+    base, _ = with_stations_settled(load_scenario(scenario, overrides))
     return call.make(f"{base.name}-general", partial(_fit_on_sumo, base, small))
 
 

@@ -99,10 +99,14 @@ def means_table(runs: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+class FailedRuns(RunError):
+    """A batch was run to its end, and some of its runs failed."""
+
+
 def require_success(outcomes: Sequence[Outcome]) -> None:
     """For analyses that need every run."""
     if errors := [outcome.error for outcome in outcomes if outcome.error]:
-        raise RunError(
+        raise FailedRuns(
             f"{len(errors)} of {len(outcomes)} runs failed; runs.csv has each cause, and the same command "
             f"tries them again. The first: {errors[0]}"
         )

@@ -21,7 +21,7 @@ from scenarios.coefficients import coefficient_warnings, driver_warnings
 from scenarios.load import load_scenario
 from scenarios.plan import Clock, Rules, make_plan
 from scenarios.settings import FittedOn, Scenario
-from scenarios.traffic import mean_load, planned_flows
+from scenarios.traffic import mean_load, planned_flows, with_stations_settled
 
 
 def run_on_abm(
@@ -29,6 +29,7 @@ def run_on_abm(
 ) -> RunResult:
     """`coefficients` replaces the scenario's costs. `made_as` is a subclass that the result is to have."""
     flows, notes, start_s = planned_flows(scenario)
+    scenario, _ = with_stations_settled(scenario)
     rules, (length_m, lanes) = Rules.of(scenario), _weave_of(scenario)
     model = coefficients or model_on_road(rules, length_m, lanes)
     demand, drivers = scripted_demand(flows, lanes), make_drivers(rules, 0, model)

@@ -16,6 +16,7 @@ MAX_STATIONS = 200
 MAX_DISTANCE_M = 10_000
 WARMUP_S = 300
 KEPT_OF_DEMAND = {"scale", "weaving", "exit_in_lane_1"}  # these keys work on the stations' demand too
+ROOM_KEYS = ("arrivals", "upstream_length_m", "on_ramp_length_m", "downstream_length_m")  # of [road]
 
 
 class Station(Settings):
@@ -93,6 +94,20 @@ def clock_start_s(scenario: Scenario) -> float | None:
     if not (observed and observed.start) or (start := parse_moment(observed.start)).scale == "seconds":
         return None
     return (start.seconds - warmup_steps(scenario) * scenario.control.interval_s) % DAY_S
+
+
+def runs_at(scenario: Scenario, begin_s: float, time_s: float) -> bool:
+    """Whether a user's configuration, which begins at `begin_s`, has this time on its own clock."""
+    return (
+        bool(scenario.road.sumocfg) and 0 <= time_s - begin_s < scenario.steps * scenario.control.interval_s
+    )
+
+
+def own_clock_s(scenario: Scenario, begin_s: float) -> float | None:
+    """The seconds since midnight at step 0, where a user's configuration runs at the observed time of day."""
+    start = scenario.observed and scenario.observed.start
+    start_s = parse_moment(start).time_of_day_s if start else None
+    return begin_s if start_s is not None and runs_at(scenario, begin_s, start_s) else None
 
 
 def gives_demand(scenario: Scenario) -> bool:

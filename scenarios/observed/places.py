@@ -2,14 +2,17 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, NamedTuple
+from xml.etree.ElementTree import Element
 
 from scenarios.observed.keys import MAX_DISTANCE_M, Station
 from scenarios.settings import Scenario
 from sumo_net.find import Net, mainline_after, mainline_before
-from sumo_net.options import parse_arguments, read_config
+from sumo_net.options import parse_arguments
 from sumo_net.sections import Section, motor_lanes
+from sumo_net.staging import Staging
 from sumo_net.support.errors import InputError, suggest
 from sumo_net.support.reading import xml_children
 
@@ -26,6 +29,7 @@ class Place(NamedTuple):
     at_m: float  # past the merge gore. Junctions count for no length.
     edge: str
     spots: tuple[Spot, ...]
+    other_ramp: str = ""  # an edge that joins or leaves between it and the weave, unless it has an `add`
 
 
 def place_stations(scenario: Scenario, net: Net, section: Section) -> dict[str, Place]:
@@ -39,9 +43,10 @@ def place_stations(scenario: Scenario, net: Net, section: Section) -> dict[str, 
     places = {}
     for name, station in stations.items():
         try:
-            places[name] = ways.place(station, loops)
+            place = ways.place(station, loops)
         except InputError as error:
             raise InputError(f"observed.stations.{name}: {error}") from None
+        places[name] = place if station.add else place._replace(other_ramp=ways.ramp_on_the_way(place))
     return dict(sorted(places.items(), key=lambda pair: pair[1].at_m))
 
 
@@ -79,6 +84,18 @@ class _Ways:
             if start_m <= at_m <= start_m + self._edge_m(edge):
                 return self._on_edge(way, edge, at_m - start_m, start_m)
         return Place(way, at_m, "", ())
+
+    def ramp_on_the_way(self, place: Place) -> str:
+        starts = self._starts[place.way]
+        if not place.edge or (place.way == "mainline" and 0 <= starts[place.edge] < self._length_m):
+            return ""
+        own_m = starts[place.edge]
+        between = [edge for edge, m in starts.items() if own_m <= m < 0 or self._length_m <= m <= own_m]
+        for one, following in pairwise(map(self._net.getEdge, sorted(between, key=starts.__getitem__))):
+            for other in (*one.getOutgoing(), *following.getIncoming()):
+                if other not in (one, following) and not other.getFunction() and motor_lanes(other):
+                    return other.getID()
+        return ""
 
     def _of_loops(self, station: Station, loops: dict[str, Spot]) -> Place:
         for name in station.loops:
@@ -132,13 +149,23 @@ class _Ways:
 def _users_loops(scenario: Scenario) -> dict[str, Spot]:
     files = [Path(name) for name in _additional(parse_arguments(scenario.sumo.args)[0])]
     if config := scenario.road.sumocfg:
-        files += [Path(config).parent / name for name in _additional(read_config(Path(config)))]
+        staging = Staging()
+        options = staging.add_config(Path(config))
+        files += [path for path, name in staging.inputs.items() if name in _additional(options)]
     loops = {}
-    for element in (one for path in files for child in xml_children(path) for one in child.iter()):
+    for element in (one for path in files for one in _elements(path)):
         if element.tag in ("inductionLoop", "e1Detector"):
             with contextlib.suppress(KeyError, ValueError):  # for SUMO to refuse
                 loops[element.attrib["id"]] = element.attrib["lane"], float(element.attrib["pos"])
     return loops
+
+
+def _elements(path: Path, within: tuple[Path, ...] = ()) -> Iterator[Element]:
+    """With those of the files that it includes."""
+    for element in (one for child in xml_children(path) for one in child.iter()):
+        yield element
+        if element.tag == "include" and element.get("href") and path not in within:
+            yield from _elements((path.parent / element.attrib["href"]).resolve(), (*within, path))
 
 
 def _additional(options: dict[str, str]) -> list[str]:

@@ -11,7 +11,7 @@ from scenarios.counts.options import DAY_S, Moment, parse_moment
 from scenarios.demand_keys import VOLUME_KEYS
 from scenarios.load import load_scenario, to_data
 from scenarios.observed import queues
-from scenarios.observed.keys import KEPT_OF_DEMAND, gives_demand, warmup_steps
+from scenarios.observed.keys import KEPT_OF_DEMAND, ROOM_KEYS, WARMUP_S, gives_demand, runs_at, warmup_steps
 from scenarios.observed.observations import Observations, over_days, without_gaps
 from scenarios.observed.places import Place, place_stations
 from scenarios.observed.volumes import Volumes, work_out_volumes
@@ -31,6 +31,27 @@ def with_room(scenario: Scenario) -> Scenario:
     road, observed = scenario.road, scenario.observed
     if not observed or road.sumocfg:
         return scenario
+    keys = {} if road.model_fields_set.issuperset(ROOM_KEYS) else _room(scenario)
+    keys["warmup_steps"] = warmup_steps(scenario)
+    if (length_s := _window_s(scenario)) and not (
+        "steps" in scenario.model_fields_set or scenario.demand.counts
+    ):
+        keys["steps"] = _steps_for(scenario, length_s)
+    return load_scenario(scenario, keys)
+
+
+def _window_s(scenario: Scenario) -> float | None:
+    observed = scenario.observed
+    if not (observed and observed.start and observed.end):
+        return None
+    start, end = parse_moment(observed.start), parse_moment(observed.end)
+    length_s = end.seconds - start.seconds
+    return length_s if start.scale == end.scale and length_s > 0 else length_s % DAY_S or DAY_S
+
+
+def _room(scenario: Scenario) -> dict[str, Any]:
+    road, observed = scenario.road, scenario.observed
+    assert observed
     if road.net:
         found = survey_users(Path(road.net), road.approach_length_m)
         section = only_section(choose_sections(found, scenario, road.net))
@@ -51,20 +72,7 @@ def with_room(scenario: Scenario) -> Scenario:
         "on_ramp_length_m": max(ON_RAMP_M, _PAST_STATION_M - min(on_ramp)),
         "downstream_length_m": max(DOWNSTREAM_M, _PAST_STATION_M + max(mainline) - weave_m),
     }
-    keys: dict[str, Any] = {
-        f"road.{key}": one for key, one in room.items() if key not in road.model_fields_set
-    }
-    keys["warmup_steps"] = warmup_steps(scenario)
-    if (
-        observed.start
-        and observed.end
-        and "steps" not in scenario.model_fields_set
-        and not scenario.demand.counts
-    ):
-        start, end = parse_moment(observed.start), parse_moment(observed.end)
-        length_s = (end.seconds - start.seconds) % DAY_S or DAY_S
-        keys["steps"] = _steps_for(scenario, length_s)
-    return load_scenario(scenario, keys)
+    return {f"road.{key}": one for key, one in room.items() if key not in road.model_fields_set}
 
 
 def only_section(sections: list[Section]) -> Section:
@@ -87,17 +95,30 @@ class ObservedSite:
     places: dict[str, Place]
     seen: Observations
     begin_s: float  # of SUMO's clock
+    counted_from_s: float | None = None  # the time of day at which demand.counts begin, if they have one
 
     @classmethod
-    def of(cls, scenario: Scenario, net: Net, sections: list[Section], begin_s: float = 0) -> "ObservedSite":
+    def of(
+        cls,
+        scenario: Scenario,
+        net: Net,
+        sections: list[Section],
+        begin_s: float = 0,
+        counted_from_s: float | None = None,
+    ) -> "ObservedSite":
         from scenarios.observed.reading import read_observations  # which few scenarios need
 
         assert scenario.observed
         section = only_section(sections)
         places = place_stations(scenario, net, section)
-        return cls(
-            scenario, section, places, read_observations(scenario.observed, section.gore.speed * 3.6), begin_s
-        )
+        # The checks hold the mainline's stations against each other, so they must know which edges are ramps.
+        stations = {
+            name: one if places[name].way == "mainline" else one.model_copy(update={"ramp": places[name].way})
+            for name, one in scenario.observed.stations.items()
+        }
+        observed = scenario.observed.model_copy(update={"stations": stations})
+        seen = read_observations(observed, section.gore.speed * 3.6)
+        return cls(scenario, section, places, seen, begin_s, counted_from_s)
 
     @property
     def limit_kmh(self) -> float:
@@ -105,12 +126,13 @@ class ObservedSite:
 
     @property
     def first_period_s(self) -> float:
-        """On SUMO's clock: the end of the warm-up, or the file's own time where a user's configuration runs then."""
-        scenario = self.scenario
-        interval_s = scenario.control.interval_s
-        if scenario.road.sumocfg and 0 <= self.seen.start_s - self.begin_s < scenario.steps * interval_s:
-            return self.seen.start_s
-        return self.begin_s + scenario.warmup_steps * interval_s
+        """On SUMO's clock: the end of the warm-up, or the file's own time where the user's traffic has a clock."""
+        scenario, seen = self.scenario, self.seen
+        if runs_at(scenario, self.begin_s, seen.start_s):
+            return seen.start_s
+        if self.counted_from_s is not None and seen.has_clock:
+            return (seen.start_s - self.counted_from_s) % DAY_S
+        return self.begin_s + scenario.warmup_steps * scenario.control.interval_s
 
     @property
     def boundary(self) -> list[str]:
@@ -135,6 +157,11 @@ class ObservedSite:
         if "steps" not in scenario.model_fields_set and not scenario.demand.counts:
             keys["steps"] = _steps_for(scenario, seen.periods * seen.period_s)
         if gives_demand(scenario):
+            if scenario.control.interval_s > seen.period_s:
+                raise InputError(
+                    f"control.interval_s is longer than the stations' periods of {seen.period_s:g} s, so the demand "
+                    "would skip some. Lower it, or raise observed.period_s."
+                )
             volumes = self.volumes()
             kept = scenario.demand.model_dump(include=KEPT_OF_DEMAND, exclude_unset=True)
             keys |= {"demand": {}} | {
@@ -224,12 +251,36 @@ def unsettled(scenario: Scenario) -> Scenario:
 
 
 def with_observations(
-    scenario: Scenario, net: Net, sections: list[Section], begin_s: float = 0
+    scenario: Scenario,
+    net: Net,
+    sections: list[Section],
+    begin_s: float = 0,
+    counted_from_s: float | None = None,
 ) -> tuple[Scenario, list[str]]:
     """`ObservedSite.settled`. A scenario that is settled already, or has no file, reads nothing."""
     has_file = bool(scenario.observed and scenario.observed.file)
     if gives_demand(scenario) and not has_file:
         raise InputError("The scenario has stations and no demand. Name their data in observed.file.")
     if not has_file or ("downstream_speeds" in scenario.road.model_fields_set and not gives_demand(scenario)):
-        return scenario, []
-    return ObservedSite.of(scenario, net, sections, begin_s).settled()
+        return scenario, _stale_notes(scenario)
+    return ObservedSite.of(scenario, net, sections, begin_s, counted_from_s).settled()
+
+
+def _stale_notes(scenario: Scenario) -> list[str]:
+    """A demand that is written out has a change for each period, by step, and follows no key any more."""
+    demand, window_s = scenario.demand, _window_s(scenario)
+    if not (
+        scenario.observed
+        and scenario.observed.gave_demand
+        and window_s
+        and demand.changes[1:]
+        and demand.jams is not None
+    ):
+        return []
+    period_s = float(np.diff([one.step for one in demand.changes]).mean()) * scenario.control.interval_s
+    written_s = period_s * (len(demand.changes) + 1)
+    return [
+        f"[demand] holds about {written_s / 60:.0f} min of the stations' counts, and [observed] covers "
+        f"{window_s / 60:.0f} min. A fitted site does not follow observed.start, observed.end or "
+        "control.interval_s. `detectors --check` with those keys writes a scenario.toml that does."
+    ] * (abs(written_s - window_s) > max(1.5 * period_s, WARMUP_S))

@@ -75,6 +75,13 @@ def work_out_volumes(seen: Observations, places: dict[str, Place], weave_m: floa
         for name in ranked
         if (fault := _imbalance(name, flows[name], np.dot(_COUNTS[sides[name]], solved), places, used, seen))
     ]
+    faults += [
+        f"The demand comes from {name}, but '{ramp}' joins or leaves between it and the weave, and its traffic is "
+        f"taken for the weave's. Use a nearer station, or name that ramp's series in observed.stations.{name}.add "
+        "if the station misses its vehicles."
+        for name in used
+        if (ramp := places[name].other_ramp)
+    ]
     mainline, on_ramp, off_ramp = _possible(solved, derived, used, faults)
     counted_at_m = next((places[name].at_m for name in used if sides[name] == "before the weave"), 0.0)
     return Volumes(mainline, on_ramp, off_ramp, counted_at_m, notes, faults)

@@ -22,6 +22,7 @@ from scenarios.demand_keys import VOLUME_KEYS
 from scenarios.load import replace_tables
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import Scenario
+from scenarios.traffic import with_stations_settled
 from scenarios.unused import changed_keys
 from sumo_net.hcm import analyse_section
 from sumo_net.routes import Flows
@@ -53,6 +54,7 @@ def rising_demand(scenario: Scenario, rise_pct: float = RISE_PCT) -> RisingDeman
     """The scenario that measures capacity. One that cannot be measured is refused here."""
     if not RISE_LIMITS_PCT[0] <= rise_pct <= RISE_LIMITS_PCT[1]:
         raise InputError("--rise is {:g}; give {:g} to {:g}.".format(rise_pct, *RISE_LIMITS_PCT))
+    scenario, faults = with_stations_settled(scenario)
     plan, flows = _measurable(scenario)
     lanes, interval_s = plan.layout.sections[0].mainline_lanes, scenario.control.interval_s
     both_ramps = flows.ramp_to_ramp
@@ -84,7 +86,7 @@ def rising_demand(scenario: Scenario, rise_pct: float = RISE_PCT) -> RisingDeman
         settings["road.downstream_speeds"] = []
         notes.append("road.downstream_speeds is left out, so that the weave itself sets the limit.")
     raised = replace_tables(scenario, settings)
-    return RisingDemand(raised, shares, manual_vph, [*_unused_notes(scenario, raised), *notes])
+    return RisingDemand(raised, shares, manual_vph, [*_unused_notes(scenario, raised), *faults, *notes])
 
 
 def _unused_notes(scenario: Scenario, raised: Scenario) -> list[str]:

@@ -39,7 +39,7 @@ from controller.studies.unused import sweep_notes, use_of
 from scenarios.load import ScenarioSource, load_scenario, replace_tables
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
-from scenarios.traffic import planned_flows
+from scenarios.traffic import planned_flows, with_stations_settled
 from sumo_net.support.errors import InputError, require_choice
 from sumo_net.support.units import Units
 from sumo_net.support.writing import Out
@@ -138,7 +138,7 @@ def _run_sweep(
     rivals = next((values for key, values in vary.items() if key.lower() == STRATEGY_KEY), None)
     listed = ([getattr(value, "tolist", lambda v=value: v)() for value in values] for values in vary.values())
     all_labels = [dict(zip(vary, values, strict=True)) for values in itertools.product(*listed)]
-    loaded = (load_scenario(scenario, labels) for labels in all_labels)
+    loaded, faults = zip(*(_with_values(scenario, labels) for labels in all_labels), strict=True)
     settings = [_without_what_is_for_rivals(one, rivals) if rivals else one for one in loaded]
     if engine == "sumo":
         all_labels, settings = _under_every_set(all_labels, settings)
@@ -161,6 +161,7 @@ def _run_sweep(
         ]
     )
     warnings = [*no_effect, *unused, *version_warnings(outcomes), *unlike_notes(arms, runs, varied)]
+    warnings += dict.fromkeys(itertools.chain(*faults))
     return Sweep(
         scenario,
         varied,
@@ -171,6 +172,16 @@ def _run_sweep(
         no_effect=no_effect,
         run_warnings={one.number: one.result.get("warnings", []) for one in outcomes},
     )
+
+
+def _with_values(scenario: Scenario, labels: Mapping[str, Any]) -> tuple[Scenario, list[str]]:
+    """Stations give the demand before the road is varied, as they stand on the road as it is."""
+    of_road = {key: value for key, value in labels.items() if key.lower().partition(".")[0] == "road"}
+    if not (scenario.observed and of_road):
+        return load_scenario(scenario, labels), []
+    others = {key: value for key, value in labels.items() if key not in of_road}
+    site, faults = with_stations_settled(load_scenario(scenario, others))
+    return load_scenario(site, of_road), faults
 
 
 def _under_every_set(

@@ -15,7 +15,7 @@ from scenarios.needs import NEEDS
 from scenarios.plan import Plan, make_plan
 from scenarios.settings import Scenario
 from scenarios.site import require_game
-from scenarios.traffic import mean_load
+from scenarios.traffic import mean_load, with_stations_settled
 from sumo_net.support.errors import InputError
 
 Mix = tuple[float, float, float]
@@ -82,6 +82,7 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
         raise InputError(f"--seeds is {seeds}; give 1 to {MAX_SEEDS}.")
     if scenario.seed > 2_000_000_000:
         raise InputError("The study's seeds would pass SUMO's limit. Give a seed of at most 2000000000.")
+    scenario, notes = with_stations_settled(scenario)
     plan, control = make_plan(scenario), scenario.control
     require_game(*plan.layout.sections)
     steps = plan.scenario.steps
@@ -100,7 +101,6 @@ def open_bench(scenario: Scenario, seeds: int, small: bool) -> Bench:
     }
     if scenario.warmup_steps > steps // 2 and small:
         settings["warmup_steps"] = steps // 2
-    notes = []
     if (flows := plan.flows) is not None:
         demand, load = scenario.demand, mean_load(flows)
         if load["through_vph"] <= 0 or load["other_vph"] <= 0:
