@@ -3,7 +3,7 @@
 python benchmarks/detector_search.py FOLDER SCENARIO [RUNS] [REPEATS]
 
 Each method fits the Krauss family from SUMO's defaults, within the same ranges and runs, and its answer is
-scored on fresh seeds. SPSA and CMA-ES are each tried with several step sizes, and all are shown.
+scored on fresh seeds. SPSA is tried with two step sizes, and both are shown.
 """
 
 import resource
@@ -72,8 +72,8 @@ def cma_es(runs, budget, rng, spread):
 
 METHODS = {
     "Emulator (ours)": ours,
-    "SPSA, first step 0.1": partial(spsa, first_step=0.1),
     "SPSA, first step 0.2": partial(spsa, first_step=0.2),
+    "SPSA, first step 0.1": partial(spsa, first_step=0.1),
     "CMA-ES, spread 0.3": partial(cma_es, spread=0.3),
 }
 
@@ -88,6 +88,7 @@ def contest(bench, folder, budget, repeats):
             fresh = Runs(bench, family, 1, folder / f"{number}-{repeat}-fresh", Workers())
             scores.append(score(bench.target, fresh.add([point] * FRESH_SEEDS)))
             used.append(len(runs.jobs))
+        print(name, used, [one["speed_error"] for one in scores], file=sys.stderr)
         errors = ", ".join(f"{one['speed_error']:.0%}" for one in scores)
         rows.append(
             [name, ", ".join(map(str, used)), errors, f"{sum(one['passed'] for one in scores)} of {repeats}"]
@@ -118,7 +119,7 @@ def _processor_s():
 
 
 if __name__ == "__main__":
-    folder, scenario, budget, repeats = (*sys.argv[1:], *("56", "3")[len(sys.argv) - 3 :])
+    folder, scenario, budget, repeats = (*sys.argv[1:], *("56", "1")[len(sys.argv) - 3 :])
     bench = Bench.of(unsettled(load_scenario(scenario)))
     print(cost_of_a_run(bench), flush=True)
     if int(repeats):

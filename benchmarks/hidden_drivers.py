@@ -20,20 +20,29 @@ from scenarios.driver_sets import each_set
 from scenarios.plan import make_plan
 
 RUNS, SEEDS, TRUE_SEEDS = 400, 8, 20
-REMEDY = {"control.strategy": "cooperative", "control.commands": "cav", "fleet.penetration": 0.5}
+HALF_OBEY = {"control.commands": "cav", "fleet.penetration": 0.5}
 
 
 @batch_task("delay")
 def delay_of(scenario, _folder):
-    return {"delay_s": run_on_sumo(make_plan(scenario)).summary["delay_s"]}
+    run = run_on_sumo(make_plan(scenario))
+    steps = run.steps[run.steps["step"] >= run.scenario.warmup_steps]
+    return {
+        "delay_s": run.summary["delay_s"],
+        "stay_share": steps["stay_share"].mean(),
+        "xi": steps["xi"].mean(),
+    }
 
 
-def change_in_delay(scenario, seeds, folder, remedy=REMEDY):
+def change_in_delay(scenario, seeds, folder, strategy="cooperative"):
     """In percent, with its interval."""
     from hidden_drivers import delay_of  # by a name that the workers can import
 
     delays = []
-    for arm, keys in (("none", {"control.commands": "off"}), ("remedy", remedy)):
+    for arm, keys in (
+        ("none", {"control.commands": "off"}),
+        (strategy, HALF_OBEY | {"control.strategy": strategy}),
+    ):
         jobs = [Job(delay_of, one) for one in replicate(load_scenario(scenario, keys), seeds)]
         require_success(outcomes := run_batch(jobs, folder / arm, Workers()))
         delays.append([outcome.result["delay_s"] for outcome in outcomes])

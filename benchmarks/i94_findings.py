@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hidden_drivers import change_in_delay
 
 import calibration
 import controller
@@ -24,8 +25,8 @@ from scenarios.driver_sets import each_set
 
 SETS = list(each_set(load_scenario("i94")))
 UPSTREAM = {"S791": -710, "S792": -1449}  # which the fit did not see
-# The weave alone, for twenty minutes, as validate and refit make hundreds of runs.
-BENCH = {"steps": 40, "road.upstream_length_m": 900, "road.on_ramp_length_m": 300}
+# The weave alone, for a quarter of an hour, as validate and refit make hundreds of runs.
+BENCH = {"steps": 36, "warmup_steps": 6, "road.upstream_length_m": 900, "road.on_ramp_length_m": 300}
 
 
 def checked(folder, data, seeds, **keys):
@@ -55,7 +56,7 @@ def fresh_seeds(folder, data):
 
 
 def whole_morning(folder, data):
-    result = checked(folder, data, 4, **{"observed.end": "09:30"})
+    result = checked(folder, data, 3, **{"observed.end": "09:30"})
     save_figure(result.figures()["speed"], folder / "speed")
     rows = [
         [
@@ -76,7 +77,7 @@ def capacity(folder, _data):
     rows = []
     for length_m in (150, 305, 600):
         keys = {"road.weave_length_m": length_m, "control.commands": "off"}
-        found = controller.capacity("i94", folder / str(length_m), seeds=5, overrides=keys).summary["drivers"]
+        found = controller.capacity("i94", folder / str(length_m), seeds=4, overrides=keys).summary["drivers"]
         cells = [
             f"{with_bounds(one['capacity_vph'], one['capacity_vph_ci'], ',.0f')}; {one['hcm_capacity_vph']:,.0f}; "
             f"{one['breakdowns']} broke down"
@@ -97,7 +98,7 @@ def us101(folder, data):
     )
     columns = [[number(value, ".3g") for value in figures_of(real).values()]]
     for name in SETS:
-        seeds = replicate(load_scenario("us101", {"vehicles.humans": name}), 5)
+        seeds = replicate(load_scenario("us101", {"vehicles.humans": name}), 4)
         require_success(
             outcomes := run_batch(
                 [Job(drive_replica, one, {}, options) for one in seeds], folder / name, Workers()
@@ -111,7 +112,7 @@ def us101(folder, data):
 def theory(folder, _data):
     for name in SETS:
         controller.validate(
-            "i94", folder / name, seeds=2, overrides=BENCH | {"vehicles.humans": name}
+            "i94", folder / name, seeds=1, overrides=BENCH | {"vehicles.humans": name}
         ).print()
 
 
@@ -122,7 +123,27 @@ def refit(folder, _data):
         ).print()
 
 
-PARTS = {part.__name__: part for part in (fresh_seeds, whole_morning, capacity, us101, theory, refit)}
+def remedies(folder, _data):
+    """Half of the fleet obeys."""
+    rows = []
+    for name, scenario in each_set(load_scenario("i94", {"seed": 101})).items():
+        changes = [
+            change_in_delay(scenario, 6, folder / name, strategy) for strategy in ("game", "cooperative")
+        ]
+        alone = pd.read_csv(folder / name / "none" / "runs.csv")
+        shown = [
+            number(alone[column].mean(), spec)
+            for column, spec in (("delay_s", ".0f"), ("stay_share", ".2f"), ("xi", ".2f"))
+        ]
+        rows.append([name, *shown, *(with_interval(*one[:3], "+.0f") for one in changes)])
+    return Table(
+        ["Drivers", "Delay with no control, s", "Stay share", "ξ", "game, %", "cooperative, %"], rows
+    )
+
+
+PARTS = {
+    part.__name__: part for part in (fresh_seeds, whole_morning, capacity, us101, theory, refit, remedies)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[3:] or PARTS:
