@@ -45,6 +45,9 @@ _ALL_MODELS = {
 _KRAUSS = {"sigma": Range(0.0, 0.5, 0.6)}
 _IDM = {"tau": Range(0.7, 1.0, 1.7, telling=1), "delta": Range(3, 4, 16, by_ratio=True)}
 _W99 = {"tau": Range(0.6, 1.3, 1.6, telling=1), "cc2": Range(2, 8, 12)}
+# Toward a jam that is all of the weaving's making, where a remedy has the most to win: many weave, they force
+# their way across early, others brake for them, and the lanes themselves could carry more.
+_WEAVING_JAMS = {"lcStrategic": 2, "lcCooperative": 1, "lcAssertive": -1, "tau": -1, "ramp_to_ramp_share": -1}
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,17 @@ class Family:
     model: str
     own_ranges: Mapping[str, Range]
     sumo_args: tuple[str, ...] = ()
+    leaning: Mapping[str, float] = field(default_factory=dict)  # the way in which it is pushed, if it has one
     site_ranges: Mapping[str, Range] = field(default_factory=dict)
     step_s: float = STEP_S
 
     @property
     def ranges(self) -> dict[str, Range]:
         return {**_ALL_MODELS, **self.own_ranges, **self.site_ranges}
+
+    def drives_like(self, other: "Family") -> bool:
+        """Whether the same point stands for the same drivers in both."""
+        return (self.model, self.sumo_args) == (other.model, other.sumo_args)
 
     def point_of(self, values: Mapping[str, float]) -> Floats:
         """With SUMO's default for any that is not given."""
@@ -96,8 +104,8 @@ FAMILIES = (
     Family("krauss", "Krauss", _KRAUSS),
     Family("idm", "IDM", _IDM),
     Family("krauss-timed", "Krauss", _KRAUSS, _TIMED_CHANGES),
+    Family("krauss-urgent", "Krauss", _KRAUSS, leaning=_WEAVING_JAMS),
     Family("w99", "W99", _W99),
-    Family("krauss-2", "Krauss", _KRAUSS),
     Family("idm-2", "IDM", _IDM),
     Family("w99-timed", "W99", _W99, _TIMED_CHANGES),
     Family("idm-timed", "IDM", _IDM, _TIMED_CHANGES),

@@ -28,6 +28,7 @@ _FIRST_RUNS, _ROUNDS_BEFORE_TRIAL = 24, 2
 # get more room, in which to differ.
 _GOAL_OF_FIRST_SET, _GOAL_OF_LATER_SETS, _GOAL_AT_LAST = 0.08, 0.115, 0.14
 _WORTH_OF_DIFFERING = 3.0  # in the unit of `misses`, for the greatest distance from earlier sets
+_LEANING_COUNTS = 2  # as much as that distance
 _PULL_TO_USUAL = 0.3
 _CHOICES = 300  # for each run of a round
 
@@ -44,6 +45,7 @@ class Runs:
     folder: Path | None
     workers: Workers
     tell: Callable[[int], None] = lambda _: None  # how many there are
+    alike: Sequence["Runs"] = ()  # of earlier families of the same model, from which the emulator learns too
     jobs: list[Job] = field(default_factory=list)
     results: list[dict[str, Any]] = field(default_factory=list)
 
@@ -61,7 +63,14 @@ class Runs:
 
     @property
     def points(self) -> Floats:
-        return np.array([self.family.point_of(job.labels) for job in self.jobs])
+        return np.array(
+            [self.family.point_of(job.labels) for runs in (*self.alike, self) for job in runs.jobs]
+        )
+
+    @property
+    def all_misses(self) -> Floats:
+        """At each of the `points`."""
+        return self.misses([result for runs in (*self.alike, self) for result in runs.results])
 
     def misses(self, results: Sequence[dict[str, Any]]) -> Floats:
         return np.array([misses(self.bench.target, run) for run in results])
@@ -77,7 +86,7 @@ def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
     """The best values that at most `most_runs` find, as far from the `earlier` sets as the data allow."""
     family, rng = runs.family, np.random.default_rng([runs.first_seed, 0])
     first = _first_points(family, earlier, min(_FIRST_RUNS, (most_runs + 1) // 2), rng)
-    for start in range(0, len(first), ROUND):
+    for start in () if runs.alike else range(0, len(first), ROUND):
         runs.add(first[start : start + ROUND])
     emulator, trials, rounds = Emulator(len(family.ranges)), list[_Trial](), 0
     while True:
@@ -91,9 +100,9 @@ def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
             return misfit + caution * doubt + unusual - worth * _distance(family, points, earlier)
 
         with threadpool_limits(1):  # the matrices are small, and the workers have the cores
-            emulator.learn(runs.points, runs.misses(runs.results))
+            emulator.learn(runs.points, runs.all_misses)
             best = _minimum(lambda points: cost(points, 1), len(family.ranges), rng)
-            around = (best + rng.normal(0, _reach(len(runs.jobs)), (ROUND, _CHOICES, len(best)))).clip(0, 1)
+            around = (best + rng.normal(0, _reach(len(runs.points)), (ROUND, _CHOICES, len(best)))).clip(0, 1)
             promising = [choices[cost(choices, 0.3).argmin()] for choices in around]
         if not left:
             return min(trials, key=lambda trial: trial[:2]).values if trials else family.values_at(best)
@@ -152,7 +161,10 @@ def _unusualness(family: Family, points: Floats) -> Floats:
 
 
 def _distance(family: Family, points: Floats, earlier: Sequence[Values]) -> Floats:
-    """To the nearest earlier set, from 0 to 1, in the parameters that tell."""
+    """To the nearest earlier set, from 0 to 1, in the parameters that tell; or along the family's own leaning."""
+    if family.leaning:
+        way = np.array([family.leaning.get(name, 0) for name in family.ranges])
+        return _LEANING_COUNTS * (points - (way < 0)) @ way / abs(way).sum()
     if not earlier:
         return np.zeros(len(points))
     weights = np.array([one.telling for one in family.ranges.values()])

@@ -136,6 +136,7 @@ class _Study:
         from calibration.detectors.search import Runs, search  # scikit-learn, which --check does without
 
         passed, left, began = list[dict[str, float]](), most_runs, time.monotonic()
+        searched: list[Runs] = []
         for number, family in enumerate(families_for(bench), start=1):
             if len(passed) == sets or left < (_LEAST_WORTH_A_SEARCH if number > 1 else 1):
                 return
@@ -143,7 +144,8 @@ class _Study:
             first_seed = (bench.scenario.seed + number * _SEEDS_APART) % (2**31 - MOST_RUNS)
             title = f"Set {len(passed) + 1} of {sets}, {family.name}, at most"
             name, quietly = f"fit-{family.name}", replace(self.workers, progress=False)
-            runs = Runs(bench, family, first_seed, self.folder / family.name, quietly)
+            alike = [earlier for earlier in searched if earlier.family.drives_like(family)]
+            runs = Runs(bench, family, first_seed, self.folder / family.name, quietly, alike=alike)
             try:
                 with progress_bar(title, self.workers.progress) as show:
                     show(0, allowed)
@@ -157,6 +159,7 @@ class _Study:
                 continue
             finally:
                 left -= len(runs.jobs)
+            searched.append(runs)
             confirmed = replace(confirmed, search_runs=len(runs.jobs), at_bounds=family.at_bounds(values))
             passed += [values] * confirmed.passed
             if self.workers.progress:
