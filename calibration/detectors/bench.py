@@ -58,6 +58,11 @@ class Bench:
         faults += [
             f"No station has {one} that can be scored, so no drivers can pass." for one in self.target.lacks
         ]
+        if (slowest := self.target.slowest) and self.target.jam(slowest, self.target.observed)[0] == 0:
+            faults.append(
+                f"{slowest} is jammed from the first period, but the model begins with an empty road, and a queue "
+                "that is already there cannot be worked out from counts. Set observed.start before the jam."
+            )
         if self.scenario.vehicles.cavs != "human" and not self.scenario.road.sumocfg:
             faults.append(
                 f"{self.scenario.fleet.penetration:.0%} of the vehicles have cruise control here, and only the "

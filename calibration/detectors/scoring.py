@@ -108,8 +108,9 @@ class Target:
         return ((ours - theirs) / np.maximum(theirs, 400 * 3600 / self.period_s))[counted.any(axis=1)]
 
     def jam(self, station: str, readings: Readings) -> tuple[int | None, int]:
-        """The first period under a queue, and how many there are."""
-        speeds = readings.speed_kmh[self.stations.index(station)]
+        """The first period under a queue, and how many there are. A model gets the observations' gaps."""
+        row = self.stations.index(station)
+        speeds = np.where(np.isnan(self.observed.speed_kmh[row]), np.nan, readings.speed_kmh[row])
         jammed = queues.is_jammed(speeds, self.free_speed_kmh[station])
         return (int(jammed.argmax()) if jammed.any() else None), int(jammed.sum())
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -159,7 +160,9 @@ def test_every_third_day_is_held_out_or_the_last_third_of_a_long_one(tmp_path):
     fitted, held = bench_of(tmp_path, 4, 20)
     assert held.days == ("2026-03-04",) and held.bench.scenario.demand.mainline_vph == 3200
     assert fitted.scenario.demand.mainline_vph == 3133 and len(fitted.site.seen.days) == 3
+    assert "jammed from the first period" in fitted.faults[-1]
     fitted, held = bench_of(tmp_path, 1, 120, jam_from=30)
+    assert not fitted.faults
     assert (fitted.target.periods, held.periods) == (16, slice(16, None))
     assert bench_of(tmp_path, 1, 120, jam_from=90)[1] is bench_of(tmp_path, 2, 60)[1] is None
 
@@ -178,6 +181,8 @@ def test_the_criteria_catch_a_starved_ramp_a_late_jam_and_collisions_and_give_a_
         return found["speed_error"], {one["name"] for one in found["criteria"] if not one["passed"]}
 
     assert scored() == (0, set())
+    late = replace(target, observed=Readings(flows, np.where(np.arange(8) < 5, np.nan, speeds)))
+    assert late.jam("up", target.observed) == late.jam("up", late.observed) == (5, 3)
     assert scored(flows=flows * [[1], [0.9], [1]]) == (0, {"total_flow_error"})  # its GEH is 3.7
     assert scored(flows=flows * [[0.9], [1], [1]])[1] == {"geh_share", "total_flow_error"}
     assert scored(collisions=4)[1] == {"incidents"}
