@@ -140,7 +140,7 @@ class _Study:
         for number, family in enumerate(families_for(bench), start=1):
             if len(passed) == sets or left < (_LEAST_WORTH_A_SEARCH if number > 1 else 1):
                 return
-            allowed = min(left, max(left // (sets - len(passed)), _USUAL_RUNS))
+            allowed = min(left, max(most_runs // sets, _USUAL_RUNS))
             first_seed = (bench.scenario.seed + number * _SEEDS_APART) % (2**31 - MOST_RUNS)
             title = f"Set {len(passed) + 1} of {sets}, {family.name}, at most"
             name, quietly = f"fit-{family.name}", replace(self.workers, progress=False)
