@@ -34,21 +34,27 @@ def blocks(text, language):
 
 
 def follow(name, folder, command):
-    """Save the page's files, and run its commands."""
+    """Save the page's files, and run its commands. A study gets few steps, and no report that the page passes over."""
     for file, text in re.findall(
         r"Save this as `(.+?)`.*?^```\w+\n(.*?)^```", page(name), re.MULTILINE | re.DOTALL
     ):
         (folder / file).write_text(text)
+    reports = re.findall(r"`(\w+/report.html)`", page(name))
     for line in blocks(page(name), "sh"):
-        done = command(*shlex.split(line)[2:], cwd=folder)
+        words = shlex.split(line)[2:]
+        if words[1] in ("compare", "league", "sweep"):
+            words += ["--set", "steps=8", "--seeds", "2", "--jobs", "1"]
+            words += ["--no-report"] * (f"{words[words.index('--out') + 1]}/report.html" not in reports)
+        done = command(*words, cwd=folder)
         assert done.returncode == 0, done.stderr
-    for report in re.findall(r"`(\w+/report.html)`", page(name)):
+    for report in reports:
         assert (folder / report).is_file()
 
 
 def test_the_tutorial(tmp_path, command):
     follow("tutorial.md", tmp_path, command)
     assert controller.load_run(tmp_path / "jam").summary["breakdown"]
+    assert not controller.load_results(tmp_path / "checked").summary["passed"]
 
 
 def test_from_fifteen_lines_to_a_comparison(tmp_path, command):

@@ -14,7 +14,6 @@ import controller
 from controller.cli import app
 from controller.studies.alternatives.arms import arms_of, load_base
 from controller.studies.alternatives.study_file import read_study
-from scenarios import built_in_names
 from sumo_net.loops import SIGNS_FILE
 
 TESTS = Path(__file__).parents[2]
@@ -129,8 +128,6 @@ def test_on_a_users_configuration_with_growth_a_diversion_a_blockage_and_their_o
 def test_the_small_form_of_the_how_to(tmp_path, monkeypatch):
     text = (TESTS.parent / "docs/alternatives.md").read_text("utf-8")
     study_file, command = (re.search(rf"```{kind}\n(.*?)```", text, re.DOTALL)[1] for kind in ("toml", "sh"))
-    if "i94" not in built_in_names():
-        study_file = study_file.replace('"i94"', '"freeway"')
     monkeypatch.chdir(tmp_path)
     Path("remedies.toml").write_text(study_file)
     done = CliRunner().invoke(app, [*shlex.split(command)[3:], "--jobs", "1"])
