@@ -18,6 +18,7 @@ from calibration.profile.study import figures_of
 from calibration.trajectories.passages import behaviour
 from calibration.trajectories.reading import read_traffic
 from controller.batch import Job, Workers, estimate, replicate, require_success, run_batch
+from controller.measures import limits_of
 from controller.report.figures import save_figure
 from controller.report.text import Table, number, with_bounds, with_interval
 from scenarios import load_scenario
@@ -105,7 +106,9 @@ def us101(folder, data):
             )
         )
         runs = pd.DataFrame(figures_of(outcome.result) for outcome in outcomes)
-        columns.append([with_interval(*estimate(runs[figure])[:3], ".3g") for figure in runs])
+        columns.append(
+            [with_interval(*estimate(runs[figure], limits_of(figure))[:3], ".3g") for figure in runs]
+        )
     return Table(["", "Real", *SETS], list(zip(figures_of(real), *columns, strict=True)))
 
 

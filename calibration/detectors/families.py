@@ -66,6 +66,11 @@ class Family:
     def ranges(self) -> dict[str, Range]:
         return {**_ALL_MODELS, **self.own_ranges, **self.site_ranges}
 
+    @property
+    def way(self) -> Floats:
+        """Its leaning, in the unit cube."""
+        return np.array([self.leaning.get(name, 0) for name in self.ranges])
+
     def drives_like(self, other: "Family") -> bool:
         """Whether the same point stands for the same drivers in both."""
         return (self.model, self.sumo_args) == (other.model, other.sumo_args)

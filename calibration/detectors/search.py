@@ -85,8 +85,9 @@ class _Trial(NamedTuple):
 def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
     """The best values that at most `most_runs` find, as far from the `earlier` sets as the data allow."""
     family, rng = runs.family, np.random.default_rng([runs.first_seed, 0])
-    first = _first_points(family, earlier, min(_FIRST_RUNS, (most_runs + 1) // 2), rng)
-    for start in () if runs.alike else range(0, len(first), ROUND):
+    count = min(_FIRST_RUNS - ROUND * bool(runs.alike), (most_runs + 1) // 2)
+    first = _first_points(family, earlier, count, rng)
+    for start in range(0, len(first), ROUND):
         runs.add(first[start : start + ROUND])
     emulator, trials, rounds = Emulator(len(family.ranges)), list[_Trial](), 0
     while True:
@@ -106,7 +107,7 @@ def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
             promising = [choices[cost(choices, 0.3).argmin()] for choices in around]
         if not left:
             return min(trials, key=lambda trial: trial[:2]).values if trials else family.values_at(best)
-        if rounds < _ROUNDS_BEFORE_TRIAL + (not trials) and not (left == ROUND and rounds):
+        if rounds < _ROUNDS_BEFORE_TRIAL + (not trials and not runs.alike) and not (left == ROUND and rounds):
             runs.add(promising[: min(ROUND, left % ROUND or ROUND)])
             rounds += 1
             continue
@@ -124,9 +125,14 @@ def search(runs: Runs, most_runs: int, earlier: Sequence[Values]) -> Values:
 
 
 def _first_points(family: Family, earlier: Sequence[Values], count: int, rng: np.random.Generator) -> Floats:
-    """SUMO's defaults and a spread over all ranges or, once a set has passed, a wide spread around that."""
-    start = family.point_of(earlier[0] if earlier else {})
-    low, high = (np.clip(start + side, 0, 1) for side in (-0.4, 0.4)) if earlier else (0, 1)
+    """SUMO's defaults and a spread over all ranges or, once a set has passed, a wide spread around that.
+
+    The emulator shuns what it has not seen, so a family that leans begins well along its way.
+    """
+    start, reach = family.point_of(earlier[0] if earlier else {}), 0.4
+    if family.leaning:
+        start, reach = start + 0.4 * abs(family.way) * ((family.way > 0) - start), 0.2
+    low, high = (np.clip(start + side, 0, 1) for side in (-reach, reach)) if earlier else (0, 1)
     spread = qmc.LatinHypercube(len(start), rng=rng).random(count)
     return np.vstack([start, low + spread * (high - low)])[:count]
 
@@ -163,8 +169,7 @@ def _unusualness(family: Family, points: Floats) -> Floats:
 def _distance(family: Family, points: Floats, earlier: Sequence[Values]) -> Floats:
     """To the nearest earlier set, from 0 to 1, in the parameters that tell; or along the family's own leaning."""
     if family.leaning:
-        way = np.array([family.leaning.get(name, 0) for name in family.ranges])
-        return _LEANING_COUNTS * (points - (way < 0)) @ way / abs(way).sum()
+        return _LEANING_COUNTS * (points - (family.way < 0)) @ family.way / abs(family.way).sum()
     if not earlier:
         return np.zeros(len(points))
     weights = np.array([one.telling for one in family.ranges.values()])
