@@ -26,6 +26,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# A file's tests share one worker, so these go first, or one core would finish them alone at the end.
+SLOWEST = ("docs", "paper_small_run", "batches", "general_model", "closed_loop", "faults", "unused_keys")
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOWEST)
+
+
 @pytest.fixture(scope="session")
 def command():
     """Run `python -m ...` as a user would, and return the finished process."""

@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference is whole."""
 
+import contextlib
 import doctest
 import json
 import re
@@ -11,9 +12,11 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from pydantic import BaseModel
+from typer.testing import CliRunner
 
 import calibration
 import controller
+from controller.cli import app
 from controller.cosim.interface import Section, Vehicle
 from controller.cosim.results import fields
 from controller.studies.league.result import LeagueSummary
@@ -33,7 +36,7 @@ def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-def follow(name, folder, command):
+def follow(name, folder):
     """Save the page's files, and run its commands. A study gets few steps, and no report that the page passes over."""
     for file, text in re.findall(
         r"Save this as `(.+?)`.*?^```\w+\n(.*?)^```", page(name), re.MULTILINE | re.DOTALL
@@ -41,24 +44,25 @@ def follow(name, folder, command):
         (folder / file).write_text(text)
     reports = re.findall(r"`(\w+/report.html)`", page(name))
     for line in blocks(page(name), "sh"):
-        words = shlex.split(line)[2:]
-        if words[1] in ("compare", "league", "sweep"):
+        words = shlex.split(line)[3:]
+        if words[0] in ("compare", "league", "sweep"):
             words += ["--set", "steps=8", "--seeds", "2", "--jobs", "1"]
             words += ["--no-report"] * (f"{words[words.index('--out') + 1]}/report.html" not in reports)
-        done = command(*words, cwd=folder)
-        assert done.returncode == 0, done.stderr
+        with contextlib.chdir(folder):
+            done = CliRunner().invoke(app, words)
+        assert done.exit_code == 0, done.exception
     for report in reports:
         assert (folder / report).is_file()
 
 
-def test_the_tutorial(tmp_path, command):
-    follow("tutorial.md", tmp_path, command)
+def test_the_tutorial(tmp_path):
+    follow("tutorial.md", tmp_path)
     assert controller.load_run(tmp_path / "jam").summary["breakdown"]
     assert not controller.load_results(tmp_path / "checked").summary["passed"]
 
 
-def test_from_fifteen_lines_to_a_comparison(tmp_path, command):
-    follow("strategies.md", tmp_path, command)
+def test_from_fifteen_lines_to_a_comparison(tmp_path):
+    follow("strategies.md", tmp_path)
     assert controller.load_comparison(tmp_path / "compared").summary["delay_change_pct_ci"]
 
 
@@ -76,8 +80,8 @@ def test_the_notebook(tmp_path, monkeypatch):
     )
 
 
-def test_from_own_files_to_a_comparison(tmp_path, command):
-    follow("own-freeway.md", write_scenario(tmp_path / "mine").parent, command)
+def test_from_own_files_to_a_comparison(tmp_path):
+    follow("own-freeway.md", write_scenario(tmp_path / "mine").parent)
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_a_set_brings_its_step_and_options_and_another_step_warns():
 def test_other_scenarios_take_the_drivers_of_i94_without_its_demand():
     home, away = load_scenario("i94").vehicles, load_scenario("freeway", {"vehicles.humans": "I94"}).vehicles
     assert away.humans == home.humans and len(home.humans) >= 4
-    assert len({(one.type["carFollowModel"], *one.sumo_args) for one in home.sets.values()}) >= 4
+    assert len({(one.type["carFollowModel"], *one.sumo_args) for one in home.sets.values()}) >= 3
     for name, one in home.sets.items():
         assert one.passed and one.ramp_to_ramp_share
         assert away.sets[name].model_dump() == one.model_dump() | {

@@ -140,7 +140,8 @@ def test_watching_changes_no_trip_and_the_saved_configuration_runs_uncontrolled(
 
 @pytest.mark.parametrize("name", ["v1", "a&amp;b"])
 def test_trips_are_read_as_an_xml_parser_reads_them(name, tmp_path):
-    trip = 'depart="1.00" departDelay="0.50" arrival="9.00" waitingCount="2" timeLoss="3.25" vaporized=""'
+    trip = 'depart="1.00" departDelay="0.50" arrival="9.00" duration="8.00" routeLength="99.00" '
+    trip += 'waitingCount="2" timeLoss="3.25" vaporized=""'
     path = tmp_path / "tripinfo.xml"
     path.write_text(
         f'<tripinfos>\n<tripinfo id="{name}" {trip}/>\n<tripinfo id="v2" {trip}/>\n</tripinfos>\n'
