@@ -1,6 +1,6 @@
 """Our search beside SPSA and CMA-ES, and a run of it beside plain sumo.
 
-python benchmarks/detector_search.py FOLDER SCENARIO [RUNS] [REPEATS]
+python benchmarks/detector_search.py FOLDER SCENARIO OBSERVATIONS [RUNS [REPEATS [METHODS]]]
 
 Each method fits the Krauss family from SUMO's defaults, within the same ranges and runs, and its answer is
 scored on fresh seeds. SPSA is tried with two step sizes, and both are shown.
@@ -31,7 +31,7 @@ from scenarios.plan import make_plan
 from sumo_net.binaries import run_program
 from sumo_net.options import CONFIG_FILE
 
-FRESH_SEEDS, TIMED_SEEDS = 12, 5
+FRESH_SEEDS, TIMED_SEEDS = 12, 4
 
 
 def misfits(runs, points, on_one_seed=False):
@@ -78,9 +78,9 @@ METHODS = {
 }
 
 
-def contest(bench, folder, budget, repeats):
+def contest(bench, folder, budget, repeats, methods):
     family, rows = families_for(bench)[0], []
-    for number, (name, method) in enumerate(METHODS.items()):
+    for number, (name, method) in enumerate(list(METHODS.items())[:methods]):
         scores, used = [], []
         for repeat in range(1, repeats + 1):
             runs = Runs(bench, family, 100_000 * repeat + 1, folder / f"{number}-{repeat}", Workers())
@@ -119,8 +119,8 @@ def _processor_s():
 
 
 if __name__ == "__main__":
-    folder, scenario, budget, repeats = (*sys.argv[1:], *("56", "1")[len(sys.argv) - 3 :])
-    bench = Bench.of(unsettled(load_scenario(scenario)))
+    folder, scenario, file, budget, repeats, methods = (*sys.argv[1:], *("56", "1", "4")[len(sys.argv) - 4 :])
+    bench = Bench.of(unsettled(load_scenario(scenario, {"observed.file": file})))
     print(cost_of_a_run(bench), flush=True)
     if int(repeats):
-        print(contest(bench, Path(folder), int(budget), int(repeats)).markdown())
+        print(contest(bench, Path(folder), int(budget), int(repeats), int(methods)).markdown())

@@ -57,7 +57,7 @@ def fresh_seeds(folder, data):
 
 
 def whole_morning(folder, data):
-    result = checked(folder, data, 3, **{"observed.end": "09:30"})
+    result = checked(folder, data, 2, **{"observed.end": "09:30"})
     save_figure(result.figures()["speed"], folder / "speed")
     rows = [
         [
@@ -120,7 +120,7 @@ def theory(folder, _data):
 
 
 def refit(folder, _data):
-    for name in SETS:
+    for name in SETS[:2]:
         calibration.calibrate(
             "i94", folder / name, seeds=1, overrides=BENCH | {"vehicles.humans": name}
         ).print()
