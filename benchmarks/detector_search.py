@@ -23,6 +23,7 @@ from calibration.detectors.scoring import score
 from calibration.detectors.search import ROUND, Runs, search
 from calibration.detectors.study import families_for
 from controller.batch import Workers
+from controller.cosim.simulator.early_exits import APPROACH_LC_STRATEGIC
 from controller.cosim.simulator.launch import prepare
 from controller.report.text import Table
 from scenarios import load_scenario
@@ -101,6 +102,8 @@ def cost_of_a_run(bench):
     family, ratios = families_for(bench)[0], []
     for seed in range(TIMED_SEEDS + 1):  # the first loads the libraries, as a worker does once
         values = family.values_at(np.full(len(family.ranges), 0.5 + seed / 100))
+        # Just under the look-ahead that our runs give exiting drivers: all that work is done, and both drive alike.
+        values["lcStrategic"] = APPROACH_LC_STRATEGIC - 1e-6
         job = bench.job(bench.with_drivers("tried", family.drivers(values)), seed, {})
         began = _processor_s()
         run_stations(job.scenario, None, **job.options)

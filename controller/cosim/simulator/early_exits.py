@@ -40,7 +40,7 @@ class EarlyExits:
             if raised:
                 vehicles.setParameter(name, _PARAMETER, str(own))
             return
-        to_approach_m = to_gore_m - sum(stretch.length_m for stretch in section.approach)
+        to_approach_m = to_gore_m + section.approach[0].start_m
         if not raised and to_approach_m <= 0:
             vehicles.setParameter(name, _PARAMETER, str(APPROACH_LC_STRATEGIC))
             raised = True
