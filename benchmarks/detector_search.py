@@ -3,7 +3,7 @@
 python benchmarks/detector_search.py FOLDER SCENARIO OBSERVATIONS [RUNS [REPEATS [METHODS]]]
 
 Each method fits the Krauss family from SUMO's defaults, within the same ranges and runs, and its answer is
-scored on fresh seeds. SPSA is tried with two step sizes, and both are shown.
+scored on fresh seeds. METHODS is how many of them to try, in their order.
 """
 
 import resource
