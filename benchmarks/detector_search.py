@@ -27,6 +27,7 @@ from controller.cosim.simulator.early_exits import APPROACH_LC_STRATEGIC
 from controller.cosim.simulator.launch import prepare
 from controller.report.text import Table
 from scenarios import load_scenario
+from scenarios.drivers import CANDIDATE
 from scenarios.observed.site import unsettled
 from scenarios.plan import make_plan
 from sumo_net.binaries import run_program
@@ -104,7 +105,7 @@ def cost_of_a_run(bench):
         values = family.values_at(np.full(len(family.ranges), 0.5 + seed / 100))
         # Just under the look-ahead that our runs give exiting drivers: all that work is done, and both drive alike.
         values["lcStrategic"] = APPROACH_LC_STRATEGIC - 1e-6
-        job = bench.job(bench.with_drivers("tried", family.drivers(values)), seed, {})
+        job = bench.job(bench.with_drivers(CANDIDATE, family.drivers(values)), seed, {})
         began = _processor_s()
         run_stations(job.scenario, None, **job.options)
         ours_s = _processor_s() - began

@@ -18,11 +18,12 @@ from controller.cosim.simulator.probe import INCIDENTS
 from scenarios.observed.places import Spot
 from scenarios.plan import make_plan
 from scenarios.settings import Scenario
+from sumo_net.loops import LOOPS_FILE
 from sumo_net.options import to_seconds
 from sumo_net.support.reading import read_xml
 from sumo_net.support.writing import write_xml
 
-_LOOPS_FILE, _LOOP_OUTPUT = "stations.add.xml", "stations.xml"
+_LOOP_OUTPUT = "stations.xml"
 # A user's options that would rename or recast the files that are read here.
 _PLAIN_OUTPUT = {"output-prefix": "", "output-suffix": "", "output.format": "xml"}
 
@@ -54,7 +55,6 @@ def run_stations(
         # SUMO's periods run from its own beginning, so they are cut short enough to meet the observed ones.
         slice_s = math.gcd(round(1000 * (first_s - plan.clock.begin_s)), round(1000 * period_s)) / 1000
         options = {**plan.inputs.argument_options, **_PLAIN_OUTPUT}
-        options["additional-files"] = ",".join(filter(None, [options.get("additional-files"), _LOOPS_FILE]))
         launch = prepare(replace(plan.inputs, devices=False, argument_options=options), Path(scratch, "sumo"))
         _write_loops(launch.folder, list(spots.values()), slice_s)
         outputs = {"error-log": LOG_FILE, "statistic-output": STATISTICS_FILE}
@@ -91,13 +91,14 @@ def _drive(launch: Launch, end_s: float) -> int:
 
 
 def _write_loops(folder: Path, stations: list[Sequence[Spot]], period_s: float) -> None:
+    """In place of the controller's, which nothing reads here."""
     root = Element("additional")
     for number, spots in enumerate(stations):
         for count, (lane, along_m) in enumerate(spots):
             place = {"lane": lane, "pos": f"{along_m:.2f}", "friendlyPos": "true"}
             name = f"weave.station.{number}.{count}"
             SubElement(root, "inductionLoop", place, id=name, period=str(period_s), file=_LOOP_OUTPUT)
-    write_xml(folder / _LOOPS_FILE, root)
+    write_xml(folder / LOOPS_FILE, root)
 
 
 def _read_loops(

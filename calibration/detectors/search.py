@@ -20,6 +20,7 @@ from calibration.detectors.emulator import Emulator
 from calibration.detectors.families import Family
 from calibration.detectors.scoring import misses, score
 from controller.batch import Job, Workers, require_success, run_batch
+from scenarios.drivers import CANDIDATE
 from scenarios.observed.observations import Floats
 
 ROUND = 8  # runs between two looks at the emulator, and the seeds of a trial
@@ -53,7 +54,7 @@ class Runs:
         """Run these points, and return their results."""
         seed = self.first_seed + len(self.jobs)
         for number, values in enumerate(map(self.family.values_at, points)):
-            scenario = self.bench.with_drivers("tried", self.family.drivers(values))
+            scenario = self.bench.with_drivers(CANDIDATE, self.family.drivers(values))
             self.jobs.append(self.bench.job(scenario, seed + number * (not on_one_seed), values))
         outcomes = run_batch(self.jobs, self.folder, self.workers)
         require_success(outcomes)
