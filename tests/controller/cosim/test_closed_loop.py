@@ -15,7 +15,7 @@ BEFORE, AFTER = 0.624870, 0.820701
 
 @pytest.fixture(scope="module")
 def shocks():
-    return [controller.run("shock", overrides={"seed": seed}) for seed in range(1, 4)]
+    return [controller.run("shock", overrides={"seed": seed}) for seed in range(1, 6)]
 
 
 def test_the_road_settles_at_the_sorted_equilibrium(shocks):
